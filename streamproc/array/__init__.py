@@ -1,0 +1,1 @@
+"""The physical array: element positions, steering vectors and mutual coupling."""

@@ -1,0 +1,88 @@
+"""Element positions that are linear in the array control parameters (ACPs)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from streamproc.arraytypes import Complex, Real
+
+LIGHT_M_S = 299_792_458.0
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """An array whose elements sit at p = p0 + Σ vᵢ Bᵢ for ACPs v. A fixed array has no ACPs."""
+
+    carrier_hz: float
+    base_m: Real
+    """p0, (channels, 2)."""
+    basis_m: Real
+    """B, (ACPs, channels, 2), in metres per unit of each ACP."""
+    design_acp: Real
+    """The shape before any telemetry, (ACPs,)."""
+    acp_error: Real
+    """How far the true ACPs may be from the telemetry, (ACPs,)."""
+    acp_range: Real
+    """The lowest and highest believable value of each ACP, (ACPs, 2)."""
+
+    @property
+    def channels(self) -> int:
+        return len(self.base_m)
+
+    @property
+    def acp_count(self) -> int:
+        return len(self.basis_m)
+
+    @property
+    def wavelength_m(self) -> float:
+        return LIGHT_M_S / self.carrier_hz
+
+    @property
+    def wavenumber(self) -> float:
+        """k in radians per metre."""
+        return 2 * np.pi / self.wavelength_m
+
+    @cached_property
+    def beamwidth_deg(self) -> float:
+        """Roughly the angle from the main beam's peak to its first null, at the design shape."""
+        spread_m = np.sqrt(np.linalg.eigvalsh(np.cov(self.positions().T, bias=True))[-1])
+        return float(min(np.degrees(self.wavelength_m / (np.sqrt(12) * spread_m)), 90.0))
+
+    def positions(self, acp: ArrayLike | None = None) -> Real:
+        """Element positions in metres, (channels, 2), by default at the design shape."""
+        values = self.design_acp if acp is None else np.asarray(acp, dtype=float)
+        positions: Real = self.base_m + self.basis_m.transpose(1, 2, 0) @ values
+        return positions
+
+    def steering(self, angles_deg: ArrayLike, acp: ArrayLike | None = None) -> Complex:
+        """a = exp(+j k p·u): (channels,) for one angle, (channels, angles) for several."""
+        phase = self.wavenumber * self.positions(acp) @ directions(angles_deg)
+        vectors: Complex = np.exp(1j * phase)
+        return vectors
+
+
+def directions(angles_deg: ArrayLike) -> Real:
+    """Unit vectors u = [sin θ, cos θ], (2, angles)."""
+    theta = np.radians(angles_deg)
+    return np.array([np.sin(theta), np.cos(theta)])
+
+
+def wrap_deg(angles_deg: ArrayLike) -> Real:
+    """The same angles in [−180, 180)."""
+    return (np.asarray(angles_deg, dtype=float) + 180.0) % 360.0 - 180.0
+
+
+def two_ring_basis(elements: tuple[int, int], design_radii_m: Real, wavelength_m: float) -> Real:
+    """B, (2, channels, 2), of two circular arcs that meet at a splice element at the origin.
+
+    Elements are half a wavelength apart along the arcs at the design radii, and keep their
+    central angles when the radii change.
+    """
+    steps = np.arange(-elements[0], elements[1] + 1)
+    ring = (steps > 0).astype(int)
+    central_angle = steps * wavelength_m / (2 * design_radii_m[ring])
+    basis = np.zeros((2, len(steps), 2))
+    basis[ring, np.arange(len(steps))] = directions(np.degrees(central_angle)).T - [0.0, 1.0]
+    return basis

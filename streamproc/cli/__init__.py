@@ -1,0 +1,1 @@
+"""The `streamproc` command: one thin module a subcommand."""

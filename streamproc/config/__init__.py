@@ -1,0 +1,58 @@
+"""The processor's configuration. docs/config.md describes every key."""
+
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import model_validator
+
+from streamproc.config.array import ArrayConfig, CouplingConfig, ReceiversConfig
+from streamproc.config.beamformer import BeamformerConfig, SceneConfig
+from streamproc.config.documents import Section, load_document, validate
+from streamproc.config.stream import GnuRadioConfig, MetricsConfig, SecurityConfig, StreamConfig
+
+__all__ = ["Config", "load_config"]
+
+
+class Config(Section):
+    """A whole config file. Immutable; make one with `load_config` or `Config.from_dict`."""
+
+    array: ArrayConfig
+    scene: SceneConfig
+    receivers: ReceiversConfig = ReceiversConfig()
+    coupling: CouplingConfig = CouplingConfig()
+    beamformer: BeamformerConfig = BeamformerConfig()
+    stream: StreamConfig = StreamConfig()
+    gnuradio: GnuRadioConfig = GnuRadioConfig()
+    security: SecurityConfig = SecurityConfig()
+    metrics: MetricsConfig = MetricsConfig()
+
+    @classmethod
+    def from_dict(cls, sections: Mapping[str, Any]) -> Self:
+        """A config from the file's sections as dicts. Paths are relative to the working folder."""
+        return validate(cls, sections)
+
+    def updated(self, **sections: Mapping[str, Any]) -> Self:
+        """A copy with some keys changed: `config.updated(beamformer={"method": "smi"})`."""
+        document = self.model_dump()
+        for name, keys in sections.items():
+            document[name] = {**document.get(name, {}), **keys}
+        return self.from_dict(document)
+
+    @model_validator(mode="after")
+    def _check_channel_numbers(self) -> Self:
+        channels = list(range(self.array.build().channels))
+        order, masked = self.receivers.order, set(self.receivers.masked)
+        if order is not None and sorted(order) != channels:
+            raise ValueError(f"receivers.order: should list each of 0 to {channels[-1]} once")
+        if not masked.issubset(channels):
+            raise ValueError(f"receivers.masked: channels run from 0 to {channels[-1]}")
+        if len(channels) - len(masked) < 2:
+            raise ValueError("receivers.masked: leaves fewer than two channels")
+        return self
+
+
+def load_config(path: str | PathLike[str], overrides: Iterable[str] = ()) -> Config:
+    """Read a TOML config. Each override is `section.key=value`. Raises `InputError`."""
+    return load_document(Config, Path(path), overrides)

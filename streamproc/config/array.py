@@ -1,0 +1,122 @@
+"""The config sections that describe the hardware: array, receivers and coupling."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from streamproc.array.geometry import LIGHT_M_S, Geometry, two_ring_basis
+from streamproc.config.documents import AnyCase, RelativePath, Section, beside_document
+
+MAX_CHANNELS = 512
+MAX_ACPS = 16
+MAX_APERTURE_WAVELENGTHS = 2000
+
+Points = Annotated[list[tuple[float, float]], Field(min_length=2, max_length=MAX_CHANNELS)]
+RingSize = Annotated[int, Field(ge=1, lt=MAX_CHANNELS // 2)]
+
+_KEYS_OF_GEOMETRY = {
+    "two-ring": ("elements", "design_radii_m", "acp_error_m"),
+    "fixed": ("positions_m",),
+    "morphing": ("positions_m", "acp_basis_m", "design_acp", "acp_error"),
+}
+
+
+class ArrayConfig(Section):
+    geometry: Annotated[Literal["two-ring", "fixed", "morphing"], AnyCase] = "two-ring"
+    carrier_hz: PositiveFloat
+    sample_rate_hz: PositiveFloat
+    elements: tuple[RingSize, RingSize] | None = None
+    design_radii_m: tuple[PositiveFloat, PositiveFloat] | None = None
+    acp_error_m: tuple[NonNegativeFloat, NonNegativeFloat] | None = None
+    positions_m: Points | None = None
+    acp_basis_m: Annotated[list[Points], Field(min_length=1, max_length=MAX_ACPS)] | None = None
+    design_acp: list[float] | None = None
+    acp_error: list[NonNegativeFloat] | None = None
+    acp_range: list[tuple[float, float]] | None = None
+
+    def build(self) -> Geometry:
+        """The geometry that these keys describe."""
+        design = np.array(self.design_radii_m or self.design_acp or [], dtype=float)
+        error = np.array(self.acp_error_m or self.acp_error or [], dtype=float)
+        wavelength_m = LIGHT_M_S / self.carrier_hz
+        if self.elements is not None:
+            basis = two_ring_basis(self.elements, design, wavelength_m)
+            base = np.zeros(basis.shape[1:])
+            limits = np.outer(design, [0.2, 5.0])
+        else:
+            base = np.array(self.positions_m, dtype=float)
+            basis = np.array(self.acp_basis_m or [], dtype=float).reshape(-1, len(base), 2)
+            # Believe any value that moves no element by more than twice the array's size.
+            size_m = np.ptp(base + basis.transpose(1, 2, 0) @ design, axis=0).max()
+            reach = 2 * size_m / np.abs(basis).max(axis=(1, 2), initial=1e-30)
+            limits = design[:, None] + np.outer(reach, [-1.0, 1.0])
+        if self.acp_range is not None:
+            limits = np.array(self.acp_range, dtype=float).reshape(-1, 2)
+        return Geometry(self.carrier_hz, base, basis, design, error, limits)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._check_keys()
+        self._check_lengths()
+        geometry = self.build()
+        aperture = np.ptp(geometry.positions(), axis=0).max() / geometry.wavelength_m
+        if not 0.01 <= aperture <= MAX_APERTURE_WAVELENGTHS:
+            raise ValueError(
+                f"the array is {aperture:.3g} wavelengths across, outside 0.01 to "
+                f"{MAX_APERTURE_WAVELENGTHS}; is carrier_hz in hertz, and are lengths in metres?"
+            )
+        low, high = geometry.acp_range.T
+        if np.any((geometry.design_acp < low) | (geometry.design_acp > high)):
+            raise ValueError("acp_range must hold [lowest, highest] around each design value")
+        if np.any(geometry.acp_error > high - low):
+            raise ValueError("the ACP error is wider than the ACP's whole range; check its unit")
+        return self
+
+    def _check_keys(self) -> None:
+        needed = _KEYS_OF_GEOMETRY[self.geometry]
+        for key in sorted({key for keys in _KEYS_OF_GEOMETRY.values() for key in keys}):
+            if (getattr(self, key) is None) == (key in needed):
+                verdict = "needs" if key in needed else "does not take"
+                raise ValueError(f'geometry "{self.geometry}" {verdict} the key {key}')
+
+    def _check_lengths(self) -> None:
+        acp_count = len(self.design_radii_m or self.acp_basis_m or [])
+        for key in ("design_acp", "acp_error", "acp_range"):
+            values = getattr(self, key)
+            if values is not None and len(values) != acp_count:
+                raise ValueError(f"{key} has {len(values)} entries for {acp_count} ACPs")
+        for index, basis in enumerate(self.acp_basis_m or []):
+            if len(basis) != len(self.positions_m or []):
+                raise ValueError(f"acp_basis_m[{index}] needs one [x, y] for each of positions_m")
+
+
+class ReceiversConfig(Section):
+    order: list[NonNegativeInt] | None = None
+    masked: list[NonNegativeInt] = []
+    calibration: RelativePath | None = None
+    gain_error_db: Annotated[float, Field(ge=0, le=10)] = 0.5
+    phase_error_deg: Annotated[float, Field(ge=0, le=60)] = 5.0
+
+
+class CouplingConfig(Section):
+    table: str = "none"
+    """"none", "builtin", or the absolute path of a table's index."""
+    lookup: Annotated[Literal["nearest", "interpolate"], AnyCase] = "nearest"
+    hysteresis: Annotated[float, Field(ge=0, lt=1)] = 0.2
+
+    @field_validator("table")
+    @classmethod
+    def _resolve(cls, table: str, info: ValidationInfo) -> str:
+        if table.lower() in ("none", "builtin"):
+            return table.lower()
+        return str(beside_document(Path(table), info))

@@ -1,0 +1,115 @@
+"""TOML documents checked against pydantic models, with errors that name the key."""
+
+import difflib
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, get_args
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    ValidationInfo,
+)
+from pydantic_core import ErrorDetails
+
+from streamproc.errors import InputError
+from streamproc.textfiles import read_text
+
+
+class Section(BaseModel):
+    """A table of a TOML document: unknown keys and non-finite numbers are errors."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+Model = TypeVar("Model", bound=Section)
+
+
+def beside_document(path: Path, info: ValidationInfo) -> Path:
+    """`path` taken relative to the document being validated."""
+    folder: Path = (info.context or {}).get("folder", Path())
+    return (folder / path.expanduser()).absolute()
+
+
+RelativePath = Annotated[Path, AfterValidator(beside_document)]
+AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+
+
+def load_document(model: type[Model], path: Path, overrides: Iterable[str] = ()) -> Model:
+    """Read the TOML file `path`, apply `section.key=value` overrides, and validate it."""
+    try:
+        document = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    except RecursionError:
+        raise InputError(f"{path}: not valid TOML: nested too deeply") from None
+    for override in overrides:
+        _apply_override(document, override)
+    try:
+        return validate(model, document, path.parent)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def validate(model: type[Model], document: Mapping[str, Any], folder: Path = Path()) -> Model:
+    """Build `model` from plain data, whose paths are relative to `folder`."""
+    try:
+        return model.model_validate(document, context={"folder": folder})
+    except ValidationError as error:
+        # A misspelt key also makes the right one missing; the misspelling is the cause.
+        problem = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+        raise InputError(_describe(model, problem)) from None
+
+
+def _apply_override(document: dict[str, Any], override: str) -> None:
+    dotted, equals, text = override.partition("=")
+    if not equals:
+        raise InputError(f"--set {override!r}: expected section.key=value")
+    *sections, key = dotted.strip().split(".")
+    table = document
+    for section in sections:
+        table = table.setdefault(section, {})
+        if not isinstance(table, dict):
+            raise InputError(f"--set {override!r}: {section} is not a section")
+    try:
+        table[key] = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        table[key] = text.strip()  # the shell has eaten a string's quotes
+
+
+def _describe(model: type[Section], problem: ErrorDetails) -> str:
+    location = problem["loc"]
+    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location)[1:]
+    if problem["type"] == "extra_forbidden":
+        return f"{key}: unknown key{_suggestion(model, location)}"
+    if problem["type"] == "missing":
+        return f"{key}: missing"
+    if problem["type"] == "value_error":
+        cause = str(problem["ctx"]["error"])
+        return f"{key}: {cause}" if key else cause
+    cause = problem["msg"].removeprefix("Input ")
+    return f"{key}: {cause[0].lower()}{cause[1:]}, got {problem['input']!r:.60}"
+
+
+def _suggestion(model: type[Section], location: tuple[int | str, ...]) -> str:
+    *sections, typed = (part for part in location if isinstance(part, str))
+    paths = list(_key_paths(model))
+    siblings = [path[-1] for path in paths if list(path[:-1]) == sections]
+    elsewhere = [".".join(path) for path in paths if path[-1] == typed]
+    close = elsewhere or difflib.get_close_matches(typed.lower(), siblings, n=1)
+    return f"; did you mean {close[0]}?" if close else f"; the keys here are {', '.join(siblings)}"
+
+
+def _key_paths(annotation: Any) -> Iterable[tuple[str, ...]]:
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        for name, field in annotation.model_fields.items():
+            key = field.alias or name
+            yield (key,)
+            yield from ((key, *rest) for rest in _key_paths(field.annotation))
+    else:
+        for argument in get_args(annotation):
+            yield from _key_paths(argument)

@@ -1,0 +1,58 @@
+"""The config sections for sockets, access and metrics."""
+
+import re
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, PositiveFloat, model_validator
+
+from streamproc.config.documents import AnyCase, RelativePath, Section
+
+
+def _check_endpoint(endpoint: str) -> str:
+    match = re.fullmatch(r"tcp://[^\s/;]+:(\d{1,5}|\*)|ipc://.+", endpoint)
+    if match is None or int((match[1] or "*").replace("*", "0")) > 65535:
+        raise ValueError(f"should be tcp://HOST:PORT or ipc://PATH, got {endpoint!r}")
+    return endpoint
+
+
+Endpoint = Annotated[str, AfterValidator(_check_endpoint)]
+
+
+class StreamConfig(Section):
+    mode: Annotated[Literal["realtime", "lockstep"], AnyCase] = "realtime"
+    snapshots: Endpoint = "tcp://127.0.0.1:5550"
+    telemetry: Endpoint = "tcp://127.0.0.1:5551"
+    output: Endpoint = "tcp://127.0.0.1:5552"
+    control: Endpoint = "tcp://127.0.0.1:5553"
+    tap: Endpoint = "tcp://127.0.0.1:*"
+    beam: bool = True
+    update_interval_s: Annotated[float, Field(ge=0, le=10)] = 0.002
+    telemetry_timeout_s: PositiveFloat = 0.25
+    queue_messages: Annotated[int, Field(ge=2, le=4096)] = 32
+    max_message_bytes: Annotated[int, Field(ge=4096, le=2**30)] = 2**25
+
+
+class GnuRadioConfig(Section):
+    sink: Endpoint | None = None
+    pattern: Annotated[Literal["push", "pub"], AnyCase] = "push"
+    pass_tags: bool = False
+    key: str = ""
+    beam: Endpoint | None = None
+
+
+class SecurityConfig(Section):
+    server_key: RelativePath | None = None
+    allowed_clients: RelativePath | None = None
+    client_key: RelativePath | None = None
+    allow_unencrypted: bool = False
+
+    @model_validator(mode="after")
+    def _check_complete(self) -> Self:
+        if self.server_key is None and (self.allowed_clients or self.client_key):
+            raise ValueError("server_key is missing, so the other keys would have no effect")
+        return self
+
+
+class MetricsConfig(Section):
+    port: Annotated[int, Field(ge=1, le=65535)] | None = None
+    host: str = "127.0.0.1"
