@@ -1,0 +1,92 @@
+"""A table's index: the TOML file that lists its states."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field, PositiveInt, field_validator
+
+from streamproc.config.documents import AnyCase, Section, load_document
+from streamproc.errors import InputError
+
+INDEX_NAME = "table.toml"
+VERSION = 1
+
+Quantity = Literal["c", "z"]
+
+
+class State(Section):
+    acp: list[float] = []
+    file: Annotated[str, Field(min_length=1)]
+    """Relative to the index."""
+
+    def path_from(self, folder: Path) -> Path:
+        """The file, even where the index was written on Windows, which ignores letter case."""
+        path = folder
+        for part in Path(self.file.replace("\\", "/")).parts:
+            if path.is_dir() and not (path / part).exists():
+                alike = [entry for entry in path.iterdir() if entry.name.lower() == part.lower()]
+                part = alike[0].name if len(alike) == 1 else part
+            path /= part
+        return path
+
+
+class Index(Section):
+    version: int = VERSION
+    description: str | None = None
+    load_ohm: tuple[float, float] | None = None
+    """The receivers' resistance and reactance; by default the conjugate match."""
+    ports: list[PositiveInt] | None = None
+    """The files' port, counted from 1, for each channel."""
+    matrix: Annotated[Quantity | None, AnyCase] = None
+    """What .npy, .npz and .mat files hold."""
+    state: Annotated[list[State], Field(min_length=1)]
+
+    @field_validator("version")
+    @classmethod
+    def _check_version(cls, version: int) -> int:
+        if version != VERSION:
+            raise ValueError(f"this release reads version {VERSION}, not {version}")
+        return version
+
+    @field_validator("load_ohm", mode="before")
+    @classmethod
+    def _allow_plain_resistance(cls, load: object) -> object:
+        return load if load is None or isinstance(load, list | tuple) else (load, 0.0)
+
+    @field_validator("load_ohm")
+    @classmethod
+    def _check_load(cls, load: tuple[float, float] | None) -> tuple[float, float] | None:
+        if load is not None and load[0] < 0:
+            raise ValueError("the resistance cannot be negative")
+        return load
+
+    def to_toml(self) -> str:
+        keys = self.model_dump(exclude_none=True)
+        states = keys.pop("state")
+        return "\n".join([_toml_keys(keys), *(f"[[state]]\n{_toml_keys(s)}" for s in states)])
+
+
+def _toml_keys(keys: dict[str, object]) -> str:
+    # JSON's strings, numbers and lists are valid TOML, but for a bare DEL.
+    lines = (f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in keys.items())
+    return "".join(lines).replace("\x7f", "\\u007f")
+
+
+def find_index(path: Path) -> Path:
+    """The index that `path` means: itself, or the one in that folder."""
+    if not path.is_dir():
+        if path.exists() and path.suffix.lower() in (".npy", ".npz", ".mat", ".ts", ".csv"):
+            raise InputError(f"{path}: not a table's index; `streamproc mcm build` makes one")
+        return path
+    if (path / INDEX_NAME).exists():
+        return path / INDEX_NAME
+    found = sorted(entry for entry in path.iterdir() if entry.suffix.lower() == ".toml")
+    if len(found) != 1:
+        advice = "name the index itself" if found else "`streamproc mcm build` makes one"
+        raise InputError(f"{path}: this folder has no {INDEX_NAME}; {advice}")
+    return found[0]
+
+
+def read_index(path: Path) -> Index:
+    return load_document(Index, path)
