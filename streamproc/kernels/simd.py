@@ -1,0 +1,218 @@
+"""Vector instructions for numba kernels, which numba's own vectoriser would not find.
+
+A kernel sees two kinds of value: pointers, indexed by element as in C and never bounds-checked,
+and `Vectors`, a fixed number of vectors that live in registers. A tile is `Vectors` in rows.
+Counts of vectors must be constants. Vectors in memory need no alignment. To use an operation,
+its docstring is enough; to write one, see intrinsics.py.
+
+numba's cache watches only a kernel's own file: after editing this one, intrinsics.py or cpu.py,
+delete the `__pycache__` beside them.
+"""
+
+import itertools
+from typing import Any, TypeAlias, cast
+
+import numba
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from streamproc.kernels.cpu import VECTOR_BYTES
+from streamproc.kernels.intrinsics import (
+    INT32,
+    Operation,
+    Vectors,
+    advance,
+    array_data,
+    constant,
+    convert,
+    operation,
+    shuffle,
+    vector_at,
+)
+from streamproc.kernels.jit import Function
+
+Pointer: TypeAlias = Any
+
+
+def subroutine(function: Function) -> Function:
+    """Compile `function` as a part of the kernels that call it. Python cannot call it."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    return cast(Function, numba.njit(**options)(function))
+
+
+@operation
+def pointer(array: Any) -> Operation:
+    """The first element of a C-contiguous array, which the caller must keep alive."""
+    return types.CPointer(array.dtype), lambda builder, fields: array_data(builder, array, fields)
+
+
+@operation
+def aligned(array: Any) -> Operation:
+    """The first element of an array that starts a vector: up to VECTOR_BYTES are skipped."""
+
+    def emit(builder: Any, fields: Any) -> Any:
+        data = array_data(builder, array, fields)
+        address = builder.ptrtoint(data, cgutils.intp_t)
+        skip = builder.and_(builder.neg(address), address.type(VECTOR_BYTES - 1))
+        return cgutils.pointer_add(builder, data, skip)
+
+    return types.CPointer(array.dtype), emit
+
+
+@operation
+def lanes(like: Any) -> Operation:
+    """How many of the elements that `like` points to make a vector."""
+    return constant(Vectors(like.dtype, 1).lanes)
+
+
+@operation
+def by_precision(like: Any, single: Any, double: Any) -> Operation:
+    """The constant `single` if `like` points to float32, and the constant `double` if not."""
+    return constant((single if like.dtype == types.float32 else double).literal_value)
+
+
+@operation
+def zeros(like: Any, rows: Any, width: Any) -> Operation:
+    """A tile of `rows` × `width` vectors of zeros, with the precision of `like`."""
+    result = Vectors(like.dtype, rows.literal_value * width.literal_value)
+    return result, lambda *_: [result.vector(None)] * result.count
+
+
+@operation
+def read(source: Any, index: Any) -> Operation:
+    """source[index], even if `source` is not aligned to its elements."""
+    return source.dtype, lambda builder, base, at: builder.load(builder.gep(base, [at]), align=1)
+
+
+@operation
+def load(like: Any, source: Any, index: Any, count: Any, stride: Any) -> Operation:
+    """`count` vectors, the k-th from source[index + k·stride :], in the precision of `like`."""
+    result = Vectors(like.dtype, count.literal_value)
+
+    def emit(builder: Any, _like: Any, base: Any, first: Any, _count: Any, step: Any) -> Any:
+        starts = (advance(builder, first, k, step) for k in range(result.count))
+        places = (vector_at(builder, base, at, source.dtype, result.lanes) for at in starts)
+        return [convert(builder, builder.load(p, align=1), result.vector) for p in places]
+
+    return result, emit
+
+
+@operation
+def broadcast(source: Any, index: Any, count: Any) -> Operation:
+    """`count` vectors, the k-th with source[index + k] in every lane."""
+    result = Vectors(source.dtype, count.literal_value)
+
+    def emit(builder: Any, base: Any, first: Any, _count: Any) -> Any:
+        base, vectors = builder.gep(base, [first]), []
+        for k in range(result.count):
+            value = builder.load(builder.gep(base, [INT32(k)]))
+            vector = builder.insert_element(result.vector(None), value, INT32(0))
+            vectors.append(shuffle(builder, vector, vector, [0] * result.lanes))
+        return vectors
+
+    return result, emit
+
+
+@operation
+def store(target: Any, index: Any, vectors: Any) -> Operation:
+    """Write the vectors end to end from target[index], in the precision of `target`."""
+
+    def emit(builder: Any, base: Any, first: Any, values: Any) -> None:
+        for k, value in enumerate(values):
+            at = builder.add(first, first.type(k * vectors.lanes))
+            place = vector_at(builder, base, at, target.dtype, vectors.lanes)
+            builder.store(convert(builder, value, place.type.pointee), place, align=1)
+
+    return types.void, emit
+
+
+@operation
+def add_to(target: Any, index: Any, tile: Any, width: Any, stride: Any) -> Operation:
+    """Add row k of a tile to target[index + k·stride :], in the precision of `target`."""
+
+    def emit(builder: Any, base: Any, first: Any, values: Any, _width: Any, step: Any) -> None:
+        for k, value in enumerate(values):
+            row, column = divmod(k, width.literal_value)
+            at = builder.add(advance(builder, first, row, step), first.type(column * tile.lanes))
+            place = vector_at(builder, base, at, target.dtype, tile.lanes)
+            old = builder.load(place, align=1)
+            builder.store(builder.fadd(old, convert(builder, value, old.type)), place, align=1)
+
+    return types.void, emit
+
+
+@operation
+def add(left: Any, right: Any) -> Operation:
+    """left + right, lane by lane."""
+    return left, lambda builder, a, b: list(map(builder.fadd, a, b))
+
+
+@operation
+def add_outer(tile: Any, rows: Any, columns: Any) -> Operation:
+    """tile[i, j] + rows[i] · columns[j], lane by lane, fused where the CPU can."""
+
+    def emit(builder: Any, sums: Any, a: Any, b: Any) -> Any:
+        fuse = ("contract",)
+        return [
+            builder.fadd(total, builder.fmul(*pair, flags=fuse), flags=fuse)
+            for total, pair in zip(sums, itertools.product(a, b), strict=True)
+        ]
+
+    return tile, emit
+
+
+@operation
+def rotations(vector: Any, count: Any, step: Any) -> Operation:
+    """`count` rotations of one vector x: lane l of the k-th is x[(l + k·step) mod lanes]."""
+    n, shifts = vector.lanes, [k * step.literal_value for k in range(count.literal_value)]
+
+    def emit(builder: Any, values: Any, *_: Any) -> Any:
+        (x,) = values
+        return [shuffle(builder, x, x, [(lane + k) % n for lane in range(n)]) for k in shifts]
+
+    return Vectors(vector.dtype, len(shifts)), emit
+
+
+@operation
+def keep_where(vectors: Any, mask: Any) -> Operation:
+    """The vectors, with zero in the lanes where the one vector `mask` is zero."""
+
+    def emit(builder: Any, values: Any, masks: Any) -> Any:
+        zero = vectors.vector(None)
+        keep = builder.fcmp_unordered("!=", masks[0], zero)
+        return [builder.select(keep, value, zero) for value in values]
+
+    return vectors, emit
+
+
+@operation
+def lane_sums(vectors: Any) -> Operation:
+    """The sum of each vector's lanes, packed in order: `lanes` vectors give one."""
+    n = vectors.lanes
+
+    def emit(builder: Any, values: Any) -> Any:
+        # Each round adds neighbouring lanes, and packs two vectors into one.
+        even, odd = list(range(0, 2 * n, 2)), list(range(1, 2 * n, 2))
+        while len(values) > vectors.count // n:
+            values = [
+                builder.fadd(shuffle(builder, a, b, even), shuffle(builder, a, b, odd))
+                for a, b in zip(values[::2], values[1::2], strict=True)
+            ]
+        return values
+
+    return Vectors(vectors.dtype, vectors.count // n), emit
+
+
+@operation
+def prefetch(source: Any, index: Any) -> Operation:
+    """Hint that source[index] is wanted soon. This reads nothing, and cannot fault."""
+
+    def emit(builder: Any, base: Any, at: Any) -> None:
+        place = builder.bitcast(builder.gep(base, [at]), cgutils.voidptr_t)
+        for_reading, into_l2, as_data = INT32(0), INT32(2), INT32(1)
+        kind = ir.FunctionType(ir.VoidType(), [place.type, INT32, INT32, INT32])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [place, for_reading, into_l2, as_data])
+
+    return types.void, emit

@@ -1,0 +1,1 @@
+"""Benchmarks. Each compares contenders within one run, and reports ratios."""
