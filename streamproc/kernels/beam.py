@@ -47,6 +47,7 @@ def warm_up() -> None:
 @kernel
 def _beamform(parts: NDArray[Any], w: Complex, buffer: Real, y: Real) -> None:
     """Fill `y` with re, im, re, im, …, working in the precision of `buffer`, which is zeroed."""
+    simd.no_unrolling()
     source, taps, out = simd.pointer(parts), simd.aligned(buffer), simd.pointer(y)
     lanes, columns, snapshots = simd.lanes(taps), 2 * w.size, y.size // 2
     padded = (columns + lanes - 1) // lanes * lanes

@@ -76,6 +76,7 @@ def _moments(
     parts: NDArray[Any], strip_buffer: Real, table_buffer: Real, outer: Complex, total: Complex
 ) -> bool:
     """Fill `outer` and `total` in the precision of `strip_buffer`. False if out of its range."""
+    simd.no_unrolling()
     source, channels = simd.pointer(parts), total.size
     strips, table = simd.aligned(strip_buffer), simd.aligned(table_buffer)
     lanes, columns = simd.lanes(strips), 2 * channels
@@ -110,6 +111,7 @@ def _read_strips(
     padded: int,
 ) -> None:
     """Lay snapshots `first` to `last` out as (strips, _CHUNK, lanes); add to table rows 0 to 9."""
+    simd.no_unrolling()
     lanes, size = simd.lanes(strips), snapshots * columns
     turns = simd.by_precision(strips, _SINGLE_TURNS, _DOUBLE_TURNS)
     # A block comes from another core's cache, so each chunk asks for the next.
@@ -137,6 +139,7 @@ def _read_strips(
 
 @simd.subroutine
 def _fits_float32(table: Pointer, padded: int, columns: int, snapshots: int) -> bool:
+    simd.no_unrolling()
     strongest = 0.0
     for column in range(columns):
         energy = table[padded + column]
@@ -148,6 +151,7 @@ def _fits_float32(table: Pointer, padded: int, columns: int, snapshots: int) -> 
 @simd.subroutine
 def _multiply_strips(strips: Pointer, count: int, table: Pointer, padded: int) -> None:
     """Add the products between different strips, over `count` snapshots, to the Gram matrix."""
+    simd.no_unrolling()
     lanes = simd.lanes(strips)
     for row in range(0, padded - lanes, TILE_ROWS):
         column = row - row % lanes + lanes
@@ -166,6 +170,7 @@ def _add_tile(
     strips: Pointer, count: int, table: Pointer, padded: int, row: int, column: int, width: int
 ) -> int:
     """Add TILE_ROWS rows by `width` (a constant) strips, and return the column after them."""
+    simd.no_unrolling()
     lanes: int = simd.lanes(strips)
     row_start = (row - row % lanes) * _CHUNK + row % lanes
     tile = simd.zeros(strips, TILE_ROWS, width)
@@ -185,6 +190,7 @@ def _unfold(table: Pointer, padded: int, lanes: int) -> None:
     d = 0 to lanes / 2 gives every pair once: half the work of a square tile. To need fewer
     rotations, d = 3i + j is made as x[lane + 3i] · x[lane - j]. It is kept in table row 1 + d.
     """
+    simd.no_unrolling()
     wrap = lanes - 1
     for d in range(lanes // 2 + 1):
         j = d % 3
@@ -198,6 +204,7 @@ def _unfold(table: Pointer, padded: int, lanes: int) -> None:
 @simd.subroutine
 def _assemble(table: Pointer, padded: int, channels: int, outer: Pointer, total: Pointer) -> None:
     """(a + ib)(c - id) = ac + bd + i(bc - ad), for channels a + ib and c + id."""
+    simd.no_unrolling()
     for i in range(channels):
         a, b = (_GRAM_ROW + 2 * i) * padded, (_GRAM_ROW + 2 * i + 1) * padded
         total[i] = complex(table[2 * i], table[2 * i + 1])

@@ -42,6 +42,12 @@ def subroutine(function: Function) -> Function:
 
 
 @operation
+def no_unrolling() -> Operation:
+    """Leave the calling function's loops as written, which is much quicker to compile."""
+    return types.void, lambda builder: builder.function.attributes.add("optsize")
+
+
+@operation
 def pointer(array: Any) -> Operation:
     """The first element of a C-contiguous array, which the caller must keep alive."""
     return types.CPointer(array.dtype), lambda builder, fields: array_data(builder, array, fields)
