@@ -54,6 +54,11 @@ class Column:
     unit: str | None = None
     """The one of `units` that the header names, if any."""
 
+    @property
+    def name(self) -> str:
+        """The title in lower case, without punctuation or a bracketed unit: "r1" for "R 1 (mm)"."""
+        return _split_title(self.title)[0].replace("_", "")
+
     def with_units(self, units: Units) -> "Column":
         """This column, converting from the unit that ends its header or a cell."""
         name, unit = _split_title(self.title)
@@ -64,6 +69,10 @@ class Column:
             )
         suffix = name.rpartition("_")[2] if "_" in name else None
         return replace(self, units=units, unit=unit or (suffix if suffix in units else None))
+
+    def assuming(self, unit: str) -> "Column":
+        """This column in `unit`, one of its `units`, unless its header names another."""
+        return replace(self, unit=self.unit or unit)
 
     def texts(self) -> list[str]:
         """The cells as text, with `escape_cell` undone. Empty ones are allowed."""

@@ -12,7 +12,7 @@ from streamproc.config.beamformer import BeamformerConfig, SceneConfig
 from streamproc.config.documents import Section, load_document, validate
 from streamproc.config.stream import GnuRadioConfig, MetricsConfig, SecurityConfig, StreamConfig
 
-__all__ = ["Config", "load_config"]
+__all__ = ["Config", "SceneConfig", "load_config"]
 
 
 class Config(Section):

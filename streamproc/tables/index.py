@@ -16,7 +16,7 @@ Quantity = Literal["c", "z"]
 
 
 class State(Section):
-    acp: list[float] = []
+    acp: list[float] = Field(default_factory=list)
     file: Annotated[str, Field(min_length=1)]
     """Relative to the index."""
 

@@ -58,7 +58,7 @@ def _checked_acps(index: Index, geometry: Geometry) -> Real:
         if np.any((state.acp < low) | (state.acp > high)):
             raise InputError(
                 f"{state.file}: the ACPs {state.acp} are outside the array's range, "
-                f"{geometry.acp_range.round(6).tolist()}; are they in the config's unit?"
+                f"{geometry.acp_range.round(6).tolist()}; are they in another unit?"
             )
     acps = np.array([state.acp for state in index.state], dtype=float)
     for later, state in enumerate(index.state):

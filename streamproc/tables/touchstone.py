@@ -46,7 +46,9 @@ def read_touchstone(path: Path, text: str, carrier_hz: float) -> tuple[Complex, 
         values = convert(values, reference, s_def=definition)
 
     s = np.tensordot(shares, values, 1)
-    require_regular(np.eye(len(s)) - s, "a port is open, so there is no impedance matrix: I − S")
+    require_regular(
+        np.eye(len(s), dtype=complex) - s, "a port is open, so there is no impedance matrix: I − S"
+    )
     warnings = list(tidied.warnings)
     if (step := np.abs(values[0] - values[-1]).max()) > _COARSE_STEP and shares.min() > 0.01:
         warnings.append(

@@ -68,7 +68,7 @@ def tidy(text: str, suffix: str) -> Tidied:
         raise InputError("mixed-mode data; export single-ended ports, one for each element")
     version_1 = parts.choice("version", "1.0", "1.1", "2.0", "2.1", "2").startswith("1")
     named = SUFFIX.fullmatch(suffix)
-    ports = parts.count("number of ports") or int(named and named[1] or 0)
+    ports = parts.count("number of ports") or (int(named[1]) if named and named[1] else 0)
     if not ports:
         raise InputError("the port count is unknown: name the file .sNp, or give [Number of Ports]")
     options, resistances = _read_options(parts.options)
@@ -90,8 +90,9 @@ def tidy(text: str, suffix: str) -> Tidied:
         f"[Matrix Format] {layout}",
         "[Network Data]",
         *(" ".join(record) for record in records),
-        *(f"! Port Impedance {' '.join(values)}" for values in parts.port_impedances),
     ]
+    if options["parameter"] == "s":  # Y and Z do not depend on the ports' impedances
+        lines += [f"! Port Impedance {' '.join(values)}" for values in parts.port_impedances]
     warnings = []
     last_line = text.rpartition("\n")[2]
     if last_line.split()[-1:] == records[-1][-1:]:

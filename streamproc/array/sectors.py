@@ -1,0 +1,27 @@
+"""Ranges of angle: where sources are expected, and where they are looked for."""
+
+import numpy as np
+
+from streamproc.array.geometry import Geometry, wrap_deg
+from streamproc.arraytypes import Real
+
+
+def sector_grid(centre_deg: float, error_deg: float, step_deg: float) -> Real:
+    """Evenly spaced angles over centre ± error, ends included, at most `step_deg` apart."""
+    steps = int(np.ceil(error_deg / step_deg - 1e-9))
+    return centre_deg + np.arange(-steps, steps + 1) * (error_deg / max(steps, 1))
+
+
+def field_of_view(geometry: Geometry, look_deg: float) -> tuple[float, float]:
+    """The angles that the array can tell apart, from and to.
+
+    A straight or gently curved array confuses front with back, so it gets the half-plane that
+    holds the look direction. Any other gets the whole circle.
+    """
+    spreads, axes = np.linalg.eigh(np.cov(geometry.positions().T))
+    depth_wavelengths = np.sqrt(max(spreads[0], 0.0)) / geometry.wavelength_m
+    if spreads[0] > 0.02 * spreads[1] and depth_wavelengths > 0.02:
+        return look_deg - 180.0, look_deg + 180.0
+    offset_deg = (np.degrees(np.arctan2(*axes[:, 0])) - look_deg + 90.0) % 180.0 - 90.0
+    normal_deg = float(wrap_deg(look_deg + offset_deg))
+    return normal_deg - 90.0, normal_deg + 90.0

@@ -1,0 +1,65 @@
+"""The doubly constrained robust Capon beamformer of Li, Stoica and Wang."""
+
+import itertools
+
+import numpy as np
+from scipy.optimize import brentq
+
+from streamproc.array.manifold import Manifold
+from streamproc.arraytypes import Complex, Real
+from streamproc.methods.base import Method, Observation, Solution
+from streamproc.methods.subspace import split
+from streamproc.results import Estimate
+
+# Where the sectors allow almost any response, the sphere would take in the interferers too.
+_LEAST_CORRELATION = 0.5
+_MOST_CORRELATION = 0.999
+
+
+class DoublyConstrainedCapon(Method):
+    """The response b with the most Capon power, given ‖b‖ = ‖b̄‖ and ‖b − b̄‖² ≤ ε.
+
+    ε is the smallest that covers the stated look and shape errors.
+    """
+
+    def solve(self, observation: Observation) -> Solution:
+        subspace = split(observation.covariance, observation.snapshots)
+        presumed = observation.manifold.response(self.scene.look_deg)
+        length = np.linalg.norm(presumed)
+        correlation = self._worst_correlation(observation.manifold, presumed / length)
+        coordinates = _strongest_within(
+            subspace.values, subspace.vectors.conj().T @ presumed / length, correlation
+        )
+        return Solution(
+            length * subspace.vectors @ coordinates,
+            observation.covariance,
+            Estimate(noise_power=subspace.noise_power),
+        )
+
+    def _worst_correlation(self, manifold: Manifold, presumed: Complex) -> float:
+        """1 − ε / (2‖b̄‖²), over the edges of the look sector and of the ACP errors."""
+        edges_deg = self.scene.look_deg + self.scene.look_error_deg * np.array([-1.0, 1.0])
+        errors = np.diag(self.geometry.acp_error)
+        shapes = manifold.acp + np.array([errors.sum(0), -errors.sum(0), *errors, *-errors])
+        responses = np.array(
+            [manifold.response(*corner) for corner in itertools.product(edges_deg, shapes)]
+        )
+        worst = np.min(np.abs(responses @ presumed.conj()) / np.linalg.norm(responses, axis=1))
+        return float(np.clip(worst, _LEAST_CORRELATION, _MOST_CORRELATION))
+
+
+def _strongest_within(values: Real, presumed: Complex, correlation: float) -> Complex:
+    """Minimise Σ |zᵢ|² / λᵢ over unit z with Re(z̄ᴴz) ≥ `correlation`, in R̂'s eigenbasis."""
+    gaps = values[0] / values - 1
+
+    def candidate(log_shift: float) -> Complex:
+        scaled: Complex = presumed / (gaps + np.exp(log_shift))
+        return scaled / np.linalg.norm(scaled)
+
+    def surplus(log_shift: float) -> float:
+        return float(np.vdot(presumed, candidate(log_shift)).real - correlation)
+
+    lowest, highest = -40.0, 40.0  # from the principal eigenvector to the presumed response
+    if surplus(lowest) >= 0:
+        return candidate(lowest)
+    return candidate(brentq(surplus, lowest, highest))

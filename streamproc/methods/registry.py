@@ -1,0 +1,26 @@
+"""The methods, by their names in the config."""
+
+import pkgutil
+
+from streamproc.array.geometry import Geometry
+from streamproc.config import Config
+from streamproc.methods.base import Method
+
+# Imported when chosen, so that the daemon loads only the code it runs.
+_CLASSES = {
+    "shape-fit": "shape_fit.method:ShapeFit",
+    "md-incm": "md_incm:MultiDomainIncm",
+    "incm": "gu_leshem:GuLeshem",
+    "dcrcb": "dcrcb:DoublyConstrainedCapon",
+    "eigenspace": "classical:Eigenspace",
+    "dl-smi": "classical:DiagonalLoading",
+    "smi": "classical:SampleMatrixInversion",
+    "conventional": "classical:Conventional",
+}
+METHOD_NAMES = tuple(_CLASSES)
+
+
+def make_method(config: Config, geometry: Geometry) -> Method:
+    path = _CLASSES[config.beamformer.method]
+    method: Method = pkgutil.resolve_name(f"streamproc.methods.{path}")(config, geometry)
+    return method

@@ -1,0 +1,176 @@
+"""Blocks and telemetry in, weights out. No sockets and no clock."""
+
+import math
+import threading
+from collections.abc import Sequence
+from os import PathLike, fspath
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from streamproc.arraytypes import Block
+from streamproc.config import Config
+from streamproc.kernels import beam, covariance
+from streamproc.methods.registry import make_method
+from streamproc.receivers import Receivers
+from streamproc.results import Weights, as_block
+from streamproc.solver import Batch, Solver, View
+from streamproc.tables import open_lookup
+from streamproc.tracking.memory import default_memory_snapshots
+from streamproc.tracking.moments import measure
+from streamproc.tracking.telemetry import Telemetry
+
+
+class Pipeline:
+    """The processor in two halves, so that a stream need not wait for the solver.
+
+    One thread may call `solve` while another calls everything else.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.geometry = config.array.build()
+        self._receivers = Receivers.from_config(config.receivers, self.geometry.channels)
+        self._lookup = open_lookup(config.coupling, self.geometry)
+        self._method = make_method(config, self.geometry)
+        self._solver = Solver(self.geometry, self._receivers)
+        self._telemetry = Telemetry(self.geometry, config.stream.telemetry_timeout_s)
+        memory = config.beamformer.memory_snapshots
+        self._memory = default_memory_snapshots(self.geometry.channels) if memory is None else memory
+        self._batch: Batch | None = None
+        self._batch_lock = threading.Lock()
+        self._config_lock = threading.Lock()
+        self._exponent = 0
+        self._afresh = True
+
+    @property
+    def view(self) -> View | None:
+        return self._solver.view
+
+    def add_telemetry(self, t_ns: int, values: ArrayLike) -> None:
+        self._telemetry.add(t_ns, values)
+
+    def ingest(self, block: Block, seq: int, t_ns: int) -> None:
+        """Add a block to the covariance. It must stay unchanged until the next `solve`."""
+        afresh, self._afresh = self._afresh or self._memory == 0, False
+        measured = measure(block, 0.0 if afresh else self._solver.noise_power)
+        moments, non_finite, keep = measured.moments, measured.non_finite, 1.0
+        if moments is not None:
+            afresh |= measured.exponent != self._exponent
+            self._exponent = measured.exponent
+            keep = 0.0 if afresh else math.exp(-moments.weight / self._memory)
+        shape = self._telemetry.join(t_ns)
+        with self._batch_lock:
+            older = None if afresh else self._batch
+            if older is not None:
+                if moments is None:
+                    moments = older.moments
+                elif older.moments is not None:
+                    moments.absorb(older.moments, keep)
+                if older.non_finite is not None:
+                    non_finite = older.non_finite | (False if non_finite is None else non_finite)
+                keep, afresh = keep * older.keep, older.afresh
+            self._batch = Batch(
+                seq, t_ns, shape, block, moments, self._exponent, keep, non_finite, afresh
+            )
+
+    def solve(self) -> Weights | None:
+        """Weights from every block so far, or None if none came since the last call."""
+        with self._batch_lock:
+            batch, self._batch = self._batch, None
+        if batch is None:
+            return None
+        with np.errstate(all="ignore"):  # the solver checks its result
+            return self._solver.update(batch, self._method, self._lookup)
+
+    def restart(self) -> None:
+        self._telemetry.restart()
+        self._afresh = True
+
+    def steer(self, look_deg: float | None, interferers_deg: Sequence[float] | None) -> None:
+        scene = {"look_deg": look_deg, "interferers_deg": interferers_deg}
+        with self._config_lock:
+            config = self.config.updated(scene={k: v for k, v in scene.items() if v is not None})
+            self._method = make_method(config, self.geometry)
+            self.config = config
+
+    def reload_table(self, table: str | None) -> None:
+        """Safe from any thread: reading the files holds nothing up."""
+        change = {} if table is None else {"table": table}
+        lookup = open_lookup(self.config.updated(coupling=change).coupling, self.geometry)
+        with self._config_lock:
+            self._lookup, self.config = lookup, self.config.updated(coupling=change)
+
+    def warm_up(self) -> None:
+        """Compile or load every kernel that this config can reach, on made-up samples."""
+        covariance.warm_up()
+        beam.warm_up()
+        rehearsal = Pipeline(self.config.updated(
+            coupling={"table": "none"}, beamformer={"memory_snapshots": None}
+        ))  # fmt: skip
+        rng, channels = np.random.default_rng(0), self.geometry.channels
+        look_deg = self.config.scene.look_deg
+        responses = self._receivers.wire(self.geometry.steering([look_deg, look_deg + 45.0]))
+        for seq, amplitudes in enumerate(([10, 30], [10, 30], [0, 30])):
+            signals = rng.standard_normal((4 * channels + 64, 2 * channels + 4)).view(complex)
+            block = signals[:, 2:] + (signals[:, :2] * amplitudes) @ responses.T
+            rehearsal.ingest(block, seq, 0)
+            rehearsal.solve()
+            if seq:
+                rehearsal.restart()
+
+
+class Processor:
+    """The beamformer as a library. It gives the same weights as the daemon in lockstep mode."""
+
+    def __init__(self, config: Config) -> None:
+        """Raises `InputError` if the coupling table or the calibration is unusable."""
+        self._pipeline = Pipeline(config)
+        self._next_seq = self._next_t_ns = 0
+
+    @property
+    def config(self) -> Config:
+        """The config in force, with any steering and table change."""
+        return self._pipeline.config
+
+    def add_telemetry(self, t_ns: int, values: ArrayLike) -> None:
+        """Say that the array has the ACPs `values` from `t_ns` on. Raises `InputError`."""
+        self._pipeline.add_telemetry(t_ns, values)
+
+    def process(self, block: ArrayLike, t_ns: int | None = None, seq: int | None = None) -> Weights:
+        """Take one block and return the weights computed with it.
+
+        `block` is complex (snapshots, channels), or int16 (snapshots, channels, 2). `t_ns` is the
+        time of its first snapshot. By default it and `seq` follow on from the last block.
+        """
+        samples = as_block(block, self._pipeline.geometry.channels)
+        seq = self._next_seq if seq is None else seq
+        t_ns = self._next_t_ns if t_ns is None else t_ns
+        self._pipeline.ingest(samples, seq, t_ns)
+        self._next_seq = seq + 1
+        self._next_t_ns = t_ns + round(len(samples) * 1e9 / self.config.array.sample_rate_hz)
+        weights = self._pipeline.solve()
+        assert weights is not None
+        return weights
+
+    def steer(
+        self, look_deg: float | None = None, interferers_deg: Sequence[float] | None = None
+    ) -> None:
+        """Change the look direction, the interferer hints, or both, from the next block on."""
+        self._pipeline.steer(look_deg, interferers_deg)
+
+    def reload_table(self, table: str | PathLike[str] | None = None) -> None:
+        """Read the coupling table again, or another. On `InputError` the old one stays."""
+        self._pipeline.reload_table(None if table is None else fspath(table))
+
+    def restart(self) -> None:
+        """Begin a new stream: forget the old one's snapshots, estimates and telemetry.
+
+        Telemetry added since the last block is taken to belong to the new stream.
+        """
+        self._pipeline.restart()
+        self._next_seq = self._next_t_ns = 0
+
+    def warm_up(self) -> None:
+        """Compile or load the kernels now, so that the first block is not slow."""
+        self._pipeline.warm_up()

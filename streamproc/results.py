@@ -1,0 +1,73 @@
+"""What the processor returns."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from streamproc.arraytypes import Block, Complex, Real
+from streamproc.errors import InputError
+
+State = Literal["ok", "degraded", "held"]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Estimate:
+    """What a method learnt from the data. A field that it does not estimate is None."""
+
+    source_count: int | None = None
+    angles_deg: Real | None = None
+    """Direction of each source, (sources,)."""
+    powers_db: Real | None = None
+    """Power of each source over the noise in one channel, (sources,)."""
+    wanted_deg: float | None = None
+    """Where the beam points."""
+    acp: Real | None = None
+    """The array's shape, (ACPs,)."""
+    gains: Complex | None = None
+    """Each channel's complex gain, beyond its calibration, (channels,). 0 if not in use."""
+    noise_power: float | None = None
+    """In one channel, in the samples' unit squared."""
+    sinr_db: float | None = None
+    fit_quality: float | None = None
+    """The share of the sources' responses that the array model explains, 0 to 1."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Weights:
+    """One update of the beamformer."""
+
+    w: Complex
+    """(channels,), always finite. The beam is y = wᴴx."""
+    seq: int
+    """Of the newest block used."""
+    t_ns: int
+    method: str
+    state: State
+    reasons: tuple[str, ...]
+    """Why `state` is not "ok"."""
+    acp: Real
+    """The telemetry in force for that block, (ACPs,)."""
+    mcm: str | None
+    """The coupling table's entry in use."""
+    estimate: Estimate
+
+    def apply(self, block: ArrayLike) -> Complex:
+        """The beam y = wᴴx of a (snapshots, channels) block, as (snapshots,) complex64."""
+        from streamproc.kernels.beam import beamform  # clients read weights without numba
+
+        return beamform(as_block(block, len(self.w)), self.w)
+
+
+def as_block(samples: ArrayLike, channels: int) -> Block:
+    """`samples` in a layout that the kernels take, copied only if they must be."""
+    block = np.asarray(samples)
+    is_integer_pairs = block.dtype == np.int16 and block.shape[2:] == (2,)
+    if not is_integer_pairs and block.dtype.kind != "c":
+        raise InputError(f"samples must be complex baseband, not {block.dtype}")
+    if block.ndim != 2 + is_integer_pairs or block.shape[1] != channels or not len(block):
+        raise InputError(f"a block must be (snapshots, {channels} channels), not {block.shape}")
+    if is_integer_pairs or block.dtype == np.complex64:
+        return np.ascontiguousarray(block)
+    return np.ascontiguousarray(block, dtype=np.complex128)

@@ -1,0 +1,1 @@
+"""What the processor remembers between blocks. No sockets, files or clocks."""

@@ -1,0 +1,100 @@
+"""Weighted sums of snapshots, and how a block becomes one."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamproc.arraytypes import Block, Complex, Mask
+from streamproc.kernels.covariance import SINGLE_PRECISION_RANGE, block_moments
+from streamproc.kernels.jit import kernel
+
+# Mean powers whose products and sums are safe in float32, and in float64.
+_SINGLE_POWERS = (1e-20, 1e25)
+_DOUBLE_POWERS = (1e-120, 1e120)
+# A channel with more non-finite samples than this share is dropped, instead of those snapshots.
+_MOSTLY_BAD = 0.1
+
+
+@dataclass(eq=False)
+class Moments:
+    """Sums over snapshots x with weights ω."""
+
+    scatter: Complex
+    """Σ ω x xᴴ, (channels, channels)."""
+    total: Complex
+    """Σ ω x, (channels,)."""
+    weight: float
+    squared_weight: float
+
+    @property
+    def snapshots(self) -> float:
+        """The number of equally weighted snapshots that would be as informative."""
+        return self.weight**2 / self.squared_weight
+
+    def absorb(self, older: "Moments", keep: float) -> None:
+        """Add `older`, with its weights multiplied by `keep`."""
+        _add_scaled(self.scatter, self.total, older.scatter, older.total, keep)
+        self.weight += keep * older.weight
+        self.squared_weight += keep**2 * older.squared_weight
+
+    def copy(self) -> "Moments":
+        return Moments(self.scatter.copy(), self.total.copy(), self.weight, self.squared_weight)
+
+
+@dataclass(eq=False)
+class Measurement:
+    moments: Moments | None
+    """None if the block had nothing usable."""
+    non_finite: Mask | None = None
+    """The channels that had NaN or infinite samples, if any did."""
+    exponent: int = 0
+    """The samples were divided by 2**exponent, to keep their squares representable."""
+
+
+def measure(block: Block, noise_power: float) -> Measurement:
+    """The moments of a block, in single precision where `noise_power` (0 if unknown) allows."""
+    samples = block.shape[0] * block.shape[1]
+    if noise_power > _SINGLE_POWERS[0]:
+        scatter, total = block_moments(block, False)
+        limit = min(SINGLE_PRECISION_RANGE * noise_power, _SINGLE_POWERS[1])
+        if _SINGLE_POWERS[0] < _trace(scatter) / samples < limit:
+            return Measurement(Moments(scatter, total, len(block), len(block)))
+    scatter, total = block_moments(block, True)
+    if _DOUBLE_POWERS[0] < _trace(scatter) / samples < _DOUBLE_POWERS[1]:
+        return Measurement(Moments(scatter, total, len(block), len(block)))
+    return _salvage(block) if block.dtype.kind == "c" else Measurement(None)
+
+
+def _salvage(block: Block) -> Measurement:
+    """The slow path, for blocks that are silent, not finite or of an extreme scale."""
+    bad = ~np.isfinite(block)
+    dropped = bad.mean(axis=0) > _MOSTLY_BAD
+    if 2 * dropped.sum() > len(dropped):
+        dropped = bad.all(axis=0)  # a burst across the array, not some sick channels
+    clean = np.where(dropped, 0, block)[~bad[:, ~dropped].any(axis=1)].astype(complex, order="C")
+    non_finite = bad.any(axis=0) if bad.any() else None
+    peak = float(np.abs(clean.view(float)).max(initial=0.0))
+    if peak == 0:
+        return Measurement(None, non_finite)
+    exponent = 256 * round(math.frexp(peak)[1] / 256)  # coarse, so that it stays the same
+    scatter, total = block_moments(np.ldexp(clean.view(float), -exponent).view(complex), True)
+    return Measurement(Moments(scatter, total, len(clean), len(clean)), non_finite, exponent)
+
+
+@kernel
+def _trace(scatter: Complex) -> float:
+    total = 0.0
+    for channel in range(len(scatter)):
+        total += scatter[channel, channel].real
+    return total
+
+
+@kernel
+def _add_scaled(
+    scatter: Complex, total: Complex, older_scatter: Complex, older_total: Complex, keep: float
+) -> None:
+    for row in range(len(total)):
+        total[row] += keep * older_total[row]
+        for column in range(len(total)):
+            scatter[row, column] += keep * older_scatter[row, column]

@@ -1,0 +1,48 @@
+"""Choosing between the telemetry and the shape estimated from the data."""
+
+import numpy as np
+
+from streamproc.array.geometry import Geometry
+from streamproc.arraytypes import Real
+from streamproc.tracking.telemetry import Shape
+
+# In units of the stated ACP error. The estimate has errors of its own, hence more than 1.
+_CONTRADICTION = 2.0
+
+
+class ShapeTracker:
+    """Presumes the telemetry's shape, or carries on from the data when that is stale or frozen."""
+
+    def __init__(self, geometry: Geometry) -> None:
+        self._tolerance = np.where(
+            geometry.acp_error > 0, _CONTRADICTION * geometry.acp_error, np.inf
+        )
+        self._range = geometry.acp_range.T
+        self._estimate: Real | None = None
+        self._contradicted: Real | None = None
+        """The telemetry value that the last estimate contradicted."""
+
+    def clear(self) -> None:
+        self._estimate = self._contradicted = None
+
+    def presume(self, shape: Shape) -> Real:
+        """The ACPs that the next update starts from."""
+        if self._estimate is not None and (shape.problem or self._is_frozen(shape)):
+            return self._estimate.clip(*self._range)
+        return shape.acp
+
+    def learn(self, shape: Shape, estimate: Real | None) -> tuple[str, ...]:
+        """Take an update's estimate, and say what is wrong with the telemetry."""
+        was_frozen = self._is_frozen(shape)
+        self._estimate, self._contradicted = estimate, None
+        if shape.problem:
+            return (shape.problem,)
+        if estimate is None or not (np.abs(estimate - shape.acp) > self._tolerance).any():
+            return ()
+        self._contradicted = shape.acp
+        if was_frozen:
+            return ("telemetry: frozen while the data show another shape",)
+        return ("telemetry: the data show another shape",)
+
+    def _is_frozen(self, shape: Shape) -> bool:
+        return self._contradicted is not None and np.array_equal(self._contradicted, shape.acp)
