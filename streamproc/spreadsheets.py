@@ -206,9 +206,21 @@ def _rows(path: Path, text: str, separator: str) -> Iterator[_Row]:
         for cells in reader:
             trimmed = [cell.strip().strip("\ufeff\u200b") for cell in cells]
             if any(trimmed):
-                yield reader.line_num, trimmed
+                yield reader.line_num, _rejoin_units(trimmed) if separator == " " else trimmed
     except csv.Error as error:
         raise InputError(f"{path}: line {reader.line_num} is not CSV: {error}") from None
+
+
+def _rejoin_units(words: list[str]) -> list[str]:
+    """Undo the split that a space as separator makes in "t (s)" or "t / s"."""
+    cells = words[:1]
+    for word in words[1:]:
+        is_unit = re.fullmatch(r"\(.*\)|\[.*\]|/", word) or cells[-1].endswith(" /")
+        if is_unit and cells[-1].lstrip("#")[:1].isalpha():
+            cells[-1] += f" {word}"
+        else:
+            cells.append(word)
+    return cells
 
 
 def _find_header(rows: Iterator[_Row], names: tuple[str, ...]) -> _Row | None:

@@ -27,6 +27,8 @@ def sheet_of(tmp_path):
         "Channel,,\nBench 3, by channel,\n,,\nchannel,length_cm,\n0,50,\n,,\n1,-125,\n\n",
         "# logger 2\n# channel  length\n0  0.5\n# paused\n1 -1.25\n",
         ',note,length,channel\n,"two\nlines, quoted",500 mm,0\n,,-1.25m,1.0\n',
+        "channel  length (mm)\n0  500\n1  -1250\n",
+        "channel length / cm\n0 50\n1 -125\n",
         "channel, length\n0, .5\nchannel, length\n+1, -1.25\n",
     ],
 )
