@@ -84,7 +84,7 @@ def build(
 ) -> None:
     """Check the exports in FOLDER against CONFIG's array, and write their index."""
     out = out or folder
-    out = out / INDEX_NAME if out.is_dir() else out
+    out = out / INDEX_NAME if out.is_dir() or not out.suffix else out
     found = _find_states(config, folder, states, pattern, unit)
     _require_free(out, force)
     index = validate(Index, {**index_keys, "state": found})

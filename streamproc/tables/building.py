@@ -8,8 +8,7 @@ from pathlib import Path, PureWindowsPath
 from streamproc.config.array import ArrayConfig
 from streamproc.errors import InputError
 from streamproc.spreadsheets import METRES, Column, Sheet, read_sheet
-from streamproc.tables import matrix_files, touchstone_text
-from streamproc.tables.index import State
+from streamproc.tables.index import State, is_export
 
 _FILE_COLUMN = ("file", "filename", "path", "touchstone", "export", "name")
 # File names often have a p where the decimal point would be.
@@ -27,10 +26,7 @@ def find_exports(folder: Path) -> list[str]:
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder")
     exports = sorted(
-        path.relative_to(folder).as_posix()
-        for path in folder.rglob("*")
-        if path.suffix.lower() in matrix_files.SUFFIXES
-        or touchstone_text.SUFFIX.fullmatch(path.suffix)
+        path.relative_to(folder).as_posix() for path in folder.rglob("*") if is_export(path)
     )
     # macOS leaves a hidden ._twin beside each file that it copies.
     return [name for name in exports if "/." not in f"/{name}"]

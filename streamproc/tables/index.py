@@ -2,17 +2,17 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
-from pydantic import Field, PositiveInt, field_validator
+from pydantic import Field, PositiveInt, field_validator, model_validator
 
 from streamproc.config.documents import AnyCase, Section, load_document
 from streamproc.errors import InputError
+from streamproc.tables import matrix_files, touchstone_text
+from streamproc.tables.matrix_files import Quantity
 
 INDEX_NAME = "table.toml"
 VERSION = 1
-
-Quantity = Literal["c", "z"]
 
 
 class State(Section):
@@ -42,12 +42,13 @@ class Index(Section):
     """What .npy, .npz and .mat files hold."""
     state: Annotated[list[State], Field(min_length=1)]
 
-    @field_validator("version")
+    @model_validator(mode="before")
     @classmethod
-    def _check_version(cls, version: int) -> int:
-        if version != VERSION:
-            raise ValueError(f"this release reads version {VERSION}, not {version}")
-        return version
+    def _check_version(cls, keys: object) -> object:
+        # First of all, since another version's keys would be reported as misspelt.
+        if isinstance(keys, dict) and (version := keys.get("version", VERSION)) != VERSION:
+            raise ValueError(f"version: this release reads version {VERSION}, not {version!r:.20}")
+        return keys
 
     @field_validator("load_ohm", mode="before")
     @classmethod
@@ -73,10 +74,16 @@ def _toml_keys(keys: dict[str, object]) -> str:
     return "".join(lines).replace("\x7f", "\\u007f")
 
 
+def is_export(path: Path) -> bool:
+    """Whether `path` is named like a file that can hold one state's matrix."""
+    suffix = path.suffix.lower()
+    return suffix in matrix_files.SUFFIXES or bool(touchstone_text.SUFFIX.fullmatch(suffix))
+
+
 def find_index(path: Path) -> Path:
     """The index that `path` means: itself, or the one in that folder."""
     if not path.is_dir():
-        if path.exists() and path.suffix.lower() in (".npy", ".npz", ".mat", ".ts", ".csv"):
+        if path.exists() and (is_export(path) or path.suffix.lower() == ".csv"):
             raise InputError(f"{path}: not a table's index; `streamproc mcm build` makes one")
         return path
     if (path / INDEX_NAME).exists():

@@ -11,7 +11,7 @@ from streamproc.array.spacing import least_spacing_m
 from streamproc.arraytypes import Complex, Real
 from streamproc.errors import InputError
 from streamproc.tables import matrix_files
-from streamproc.tables.index import Index, Quantity
+from streamproc.tables.index import Index
 from streamproc.tables.network import physical_doubts, require_regular
 from streamproc.tables.touchstone import read_touchstone
 from streamproc.textfiles import read_text
@@ -79,7 +79,7 @@ def _read_entry(path: Path, index: Index, geometry: Geometry) -> tuple[Complex, 
     if not path.is_file():
         raise InputError(f"{path}: no such file")
     text = None if path.suffix.lower() in matrix_files.SUFFIXES else read_text(path)
-    quantity: Quantity = "z"
+    quantity: matrix_files.Quantity = "z"
     doubts: list[str] = []
     try:
         if text is None:

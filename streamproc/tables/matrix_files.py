@@ -1,15 +1,16 @@
 """A ready C or Z from a .npy, .npz or .mat file. Nothing is ever unpickled."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamproc.arraytypes import Complex
 from streamproc.errors import InputError
-from streamproc.tables.index import Quantity
 from streamproc.tables.network import around_carrier
+
+Quantity = Literal["c", "z"]
 
 SUFFIXES = (".npy", ".npz", ".mat")
 _QUANTITIES: tuple[Quantity, ...] = ("c", "z")

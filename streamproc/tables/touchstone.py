@@ -11,7 +11,7 @@ import numpy as np
 
 from streamproc.arraytypes import Complex
 from streamproc.errors import InputError
-from streamproc.tables.network import around_carrier, require_regular
+from streamproc.tables.network import require_regular
 from streamproc.tables.touchstone_text import tidy
 
 # A straight line between points of S that differ by more than this cuts the corner visibly.
@@ -23,13 +23,12 @@ def read_touchstone(path: Path, text: str, carrier_hz: float) -> tuple[Complex, 
     from skrf.io.touchstone import Touchstone
     from skrf.network import s2z, y2s, z2s
 
-    tidied = tidy(text, path.suffix)
+    tidied = tidy(text, path.suffix, carrier_hz)
     stream = io.StringIO(tidied.text)
     stream.name = "tidied.ts"
     with np.errstate(all="ignore"):
         parsed = Touchstone(stream)
-    points, shares = around_carrier(parsed.f, carrier_hz)
-    values, reference = parsed.s[points], parsed.z0[points].astype(complex)
+    values, reference, shares = parsed.s, parsed.z0.astype(complex), tidied.shares
     if not np.isfinite(values).all():
         raise InputError("the data at the carrier holds NaN or infinite values")
     if not (np.isfinite(reference).all() and reference.all()):

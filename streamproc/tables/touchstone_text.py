@@ -1,18 +1,23 @@
-"""Checks a Touchstone file's structure, and rewrites it in one plain dialect.
+"""Checks a Touchstone file's structure, and rewrites the points around the carrier plainly.
 
 scikit-rf's parser expects a well-formed file with its options in one order. On others it may
 misread, fail without naming a cause, or (on a cut-off [Reference]) never return.
 """
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from streamproc.arraytypes import Real
 from streamproc.errors import InputError
+from streamproc.tables.network import around_carrier
+from streamproc.tables.touchstone_sweep import Sweep, numbers_in
 
 SUFFIX = re.compile(r"\.(?:[syz](\d+)p|ts|snp)", re.IGNORECASE)
 
+_HERTZ = {"ghz": 1e9, "mhz": 1e6, "khz": 1e3, "hz": 1.0}
 _OPTIONS = {
-    "unit": ("ghz", "mhz", "khz", "hz"),
+    "unit": tuple(_HERTZ),
     "parameter": ("s", "y", "z"),
     "form": ("ma", "ri", "db"),
 }
@@ -25,6 +30,8 @@ _WAVE_DEFINITION = re.compile(r"s-parameter uses the (power|pseudo|traveling) de
 class Tidied:
     text: str
     """Version 2, labelled as S whatever it holds, so that the parser converts nothing."""
+    shares: Real
+    """How much each of its one or two frequencies counts at the carrier."""
     parameter: str
     normalised: bool
     warnings: list[str]
@@ -34,8 +41,11 @@ class Tidied:
 class _Parts:
     options: list[str] | None = None
     keywords: dict[str, list[str]] = field(default_factory=dict)
-    data: list[tuple[int, list[str]]] = field(default_factory=list)
-    """Each line's number and values."""
+    data: list[str] = field(default_factory=list)
+    """The file's lines, in runs, with all but the network data blanked."""
+    last_value: str | None = None
+    definitions: list[str] = field(default_factory=list)
+    """Of the waves, as scikit-rf notes it in the files that it writes."""
     port_impedances: list[list[str]] = field(default_factory=list)
     """HFSS's comments, one a frequency."""
 
@@ -56,14 +66,13 @@ class _Parts:
         return value
 
 
-def tidy(text: str, suffix: str) -> Tidied:
+def tidy(text: str, suffix: str, carrier_hz: float) -> Tidied:
     """Raises `InputError` with the cause, for the caller to add the file's name."""
-    text = text.lower()
-    parts = _split(text)
-    if not parts.data:
+    parts = _split(text.lower())
+    if parts.last_value is None:
         raise InputError("truncated or empty: there is no network data")
     if parts.options is None:
-        raise InputError("there is no option line, such as '# GHz S MA R 50'")
+        raise InputError("not Touchstone: there is no option line, such as '# GHz S MA R 50'")
     if "mixed-mode order" in parts.keywords:
         raise InputError("mixed-mode data; export single-ended ports, one for each element")
     version_1 = parts.choice("version", "1.0", "1.1", "2.0", "2.1", "2").startswith("1")
@@ -77,11 +86,14 @@ def tidy(text: str, suffix: str) -> Tidied:
         raise InputError(f"the reference should be one positive resistance, or {ports} of them")
 
     layout = parts.choice("matrix format", "full", "lower", "upper")
-    records = _records(parts, ports, 2 * ports**2 if layout == "full" else ports * (ports + 1))
+    size = 2 * ports**2 if layout == "full" else ports * (ports + 1)
+    sweep = Sweep("\n".join(parts.data), ports, size)
+    _require_whole(parts, ports, len(sweep.frequencies))
+    points, shares = around_carrier(sweep.frequencies * _HERTZ[options["unit"]], carrier_hz)
     # A triangle is symmetric, and the parser mirrors it rightly only in the order 12_21.
     order = parts.choice("two-port data order", "21_12", "12_21") if layout == "full" else "12_21"
     lines = [
-        *(f"! S-parameter uses the {name} definition" for name in _WAVE_DEFINITION.findall(text)),
+        *(f"! S-parameter uses the {name} definition" for name in parts.definitions),
         "[Version] 2.0",
         f"# {options['unit']} s {options['form']} r 50",
         f"[Number of Ports] {ports}",
@@ -89,25 +101,27 @@ def tidy(text: str, suffix: str) -> Tidied:
         f"[Reference] {' '.join(references * (ports // len(references)))}",
         f"[Matrix Format] {layout}",
         "[Network Data]",
-        *(" ".join(record) for record in records),
+        *(" ".join(sweep.record(point)) for point in points),
     ]
-    if options["parameter"] == "s":  # Y and Z do not depend on the ports' impedances
-        lines += [f"! Port Impedance {' '.join(values)}" for values in parts.port_impedances]
+    # Y and Z do not depend on the ports' impedances.
+    if options["parameter"] == "s" and parts.port_impedances:
+        lines += [f"! Port Impedance {' '.join(parts.port_impedances[point])}" for point in points]
     warnings = []
-    last_line = text.rpartition("\n")[2]
-    if last_line.split()[-1:] == records[-1][-1:]:
+    if text[-len(parts.last_value) :].lower() == parts.last_value:
         warnings.append("the file stops without a line end, so its last number may be cut short")
-    return Tidied("\n".join(lines) + "\n", options["parameter"], version_1, warnings)
+    return Tidied("\n".join(lines) + "\n", shares, options["parameter"], version_1, warnings)
 
 
 def _split(text: str) -> _Parts:
     parts, section = _Parts(), "network data"
     impedances: list[str] | None = None  # the comment block that is being read
-    for number, line in enumerate(text.split("\n"), 1):
-        content, _, comment = line.partition("!")
-        content = content.strip()
+    for number, piece in _pieces(text):
+        body, _, comment = piece.partition("!")
+        content = body.strip()
+        parts.data.append("\n" * piece.count("\n"))
         if not content:
-            if parts.data and comment:
+            parts.definitions += _WAVE_DEFINITION.findall(comment)
+            if parts.last_value and comment:
                 impedances = _read_comment(comment, impedances, parts)
             continue
         impedances = None
@@ -118,7 +132,7 @@ def _split(text: str) -> _Parts:
             if "begin information" not in parts.keywords:
                 parts.keywords[section] = keyword[2].split()
                 if section == "reference":
-                    parts.keywords[section] = _numbers(keyword[2], number)
+                    parts.keywords[section] = numbers_in(keyword[2], number)
             elif section == "end information":
                 del parts.keywords["begin information"]
         elif "begin information" in parts.keywords or section == "noise data":
@@ -127,17 +141,33 @@ def _split(text: str) -> _Parts:
             if parts.options is None:
                 parts.options = content[1:].split()
         elif section == "reference":
-            parts.keywords[section] += _numbers(content, number)
+            parts.keywords[section] += numbers_in(content, number)
         else:
-            parts.data.append((number, _numbers(content, number)))
+            parts.data[-1], parts.last_value = body, content.rsplit(maxsplit=1)[-1]
     return parts
+
+
+def _pieces(text: str) -> Iterator[tuple[int, str]]:
+    """Each line with a comment, option or keyword, and each run of others, with its line number."""
+    marks = (
+        found.start() for mark in ("!", "#", r"\[") for found in re.finditer(f"{mark}.*", text)
+    )
+    number, position = 1, 0
+    for start in sorted({text.rfind("\n", 0, mark) + 1 for mark in marks}):
+        if start > position:
+            yield number, text[position : start - 1]
+            number += text.count("\n", position, start)
+        position = text.find("\n", start) + 1 or len(text) + 1
+        yield number, text[start : position - 1]
+        number += 1
+    yield number, text[position:]
 
 
 def _read_comment(comment: str, block: list[str] | None, parts: _Parts) -> list[str] | None:
     """Collect HFSS's port impedances, which may run on over several comment lines."""
     start = _PORT_IMPEDANCE.match(comment)
     try:
-        values = _numbers(start[1] if start else comment, 0)
+        values = numbers_in(start[1] if start else comment, 0)
     except InputError:
         return None
     if start:
@@ -146,18 +176,6 @@ def _read_comment(comment: str, block: list[str] | None, parts: _Parts) -> list[
     if block is not None:
         block += values
     return block
-
-
-def _numbers(content: str, line: int) -> list[str]:
-    # Analysers set to some languages write decimal commas.
-    values = content.replace(",", ".").split()
-    for value in values:
-        try:
-            float(value)
-        except ValueError:
-            cause = "truncated, or not Touchstone"
-            raise InputError(f"line {line}: {value!r:.40} is not a number: {cause}") from None
-    return values
 
 
 def _read_options(words: list[str]) -> tuple[dict[str, str], list[str]]:
@@ -176,42 +194,11 @@ def _read_options(words: list[str]) -> tuple[dict[str, str], list[str]]:
     return options, resistances or ["50"]
 
 
-def _records(parts: _Parts, ports: int, size: int) -> list[list[str]]:
-    """The data as one list for each frequency: the frequency, then `size` numbers."""
-    records: list[list[str]] = []
-    for line, values in parts.data:
-        if records and len(records[-1]) <= size:
-            # Numbers come in pairs, so a line with an odd count starts with a frequency.
-            if len(values) % 2 and line != parts.data[-1][0] and len(records[-1]) % 2:
-                raise _misfit(line, ports, size)
-            records[-1] += values
-        elif ports == 2 and records and len(values) == 5 and _falls(records[-1], values):
-            break  # version 1's noise data
-        else:
-            records.append(list(values))
-        if len(records[-1]) > size + 1:
-            raise _misfit(line, ports, size)
-    if len(records[-1]) <= size:
-        raise InputError(
-            f"truncated: the last frequency has {len(records[-1]) - 1} of the {size} numbers "
-            f"that {ports} ports need"
-        )
+def _require_whole(parts: _Parts, ports: int, frequencies: int) -> None:
     promised = parts.count("number of frequencies")
-    if promised is not None and promised > len(records):
-        raise InputError(f"truncated: it has {len(records)} of its {promised} frequencies")
+    if promised is not None and promised > frequencies:
+        raise InputError(f"truncated: it has {frequencies} of its {promised} frequencies")
     sizes = {len(values) for values in parts.port_impedances}
-    whole = len(parts.port_impedances) == len(records) and sizes in ({2 * ports}, {2 * ports**2})
+    whole = len(parts.port_impedances) == frequencies and sizes in ({2 * ports}, {2 * ports**2})
     if sizes and not whole:
         raise InputError("truncated: the Port Impedance comments miss a port or a frequency")
-    return records
-
-
-def _falls(record: list[str], following: list[str]) -> bool:
-    return float(following[0]) <= float(record[0])
-
-
-def _misfit(line: int, ports: int, size: int) -> InputError:
-    return InputError(
-        f"line {line}: the data does not fit {ports} ports ({size} numbers a frequency): "
-        "the port count is wrong, or numbers are missing"
-    )

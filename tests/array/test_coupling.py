@@ -73,7 +73,7 @@ def test_each_state_gets_its_own_entry_from_any_other(states, hysteresis):
 
 
 def test_noise_around_a_midpoint_flips_entries_only_without_hysteresis():
-    shapes = [0.475, 1.0] + np.random.default_rng(0).uniform(-0.004, 0.004, (200, 2))
+    shapes = np.random.default_rng(0).uniform([0.471, 0.996], [0.479, 1.004], (200, 2))
     for hysteresis, objects in ((0.0, 2), (0.2, 1)):
         lookup = lookup_of(GRID, hysteresis=hysteresis)
         assert len({id(lookup.at(shape)) for shape in shapes}) == objects

@@ -146,7 +146,7 @@ def test_a_bad_file_is_named_with_its_fault(tmp_path, file, save, cause):
         ({"acps": (1.0, "1, 2")}, "b.npz has 2 ACPs, but the array has 1"),
         ({"acps": (1.0, 1100)}, "b.npz: .* another unit"),
         ({"keys": "ports = [1, 1, 2]"}, "each of 1 to 3 once"),
-        ({"keys": "version = 2"}, "reads version 1, not 2"),
+        ({"keys": "version = 2\nnew_key = 1"}, "reads version 1, not 2"),
         ({"keys": "load = 50"}, "did you mean load_ohm"),
         ({"keys": "load_ohm = -50"}, "negative"),
     ],
@@ -192,9 +192,8 @@ def test_the_builtin_table_is_small_clean_and_close_to_induced_emf():
     assert "Simulated" in index.read_text()
     assert sum(path.stat().st_size for path in index.parent.iterdir()) < 1e6
     spacings = loaded.table.acps / wing.design_acp / 2
-    assert np.array([spacings.min(0), spacings.max(0)]).T == pytest.approx(
-        np.tile([0.45, 0.54], (2, 1))
-    )
+    assert spacings.min(axis=0) == pytest.approx([0.45, 0.45])
+    assert spacings.max(axis=0) == pytest.approx([0.54, 0.54])
     for acp, matrix in zip(loaded.table.acps, loaded.table.matrices, strict=True):
         formula = coupling_from_impedance(dipole_impedance(wing.positions(acp), wing.wavelength_m))
         assert np.diagonal(matrix, 1) == pytest.approx(np.diagonal(formula, 1), rel=0.2)

@@ -25,8 +25,13 @@ def test_a_grids_neighbours_lie_along_its_lines_and_the_widest_gap_comes_first()
 
 
 def test_a_hole_at_the_edge_of_scattered_states_is_found():
-    table = table_of([(0.54, 0.9), (0.54, 1.08), (0.51, 0.99), (0.49, 0.99)])
+    table = table_of([(0.54, 0.9), (0.54, 1.08), (0.5, 0.99), (0.48, 0.99)])
     assert find_gaps(table, WING.build())[0].midpoint == pytest.approx([0.54, 0.99])
+
+
+def test_states_with_another_nearly_between_them_are_not_neighbours():
+    table = table_of([(0.54, 0.9), (0.54, 1.08), (0.535, 0.99), (0.48, 0.99)])
+    assert (0, 1) not in [gap.states for gap in find_gaps(table, WING.build())]
 
 
 def test_the_report_says_when_the_design_shape_is_not_covered():

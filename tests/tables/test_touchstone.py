@@ -104,6 +104,18 @@ def test_hfss_port_impedances_overrule_the_header(comment):
     assert read(f"# GHZ S RI R 50\n{data}{gamma}{comment}") == pytest.approx(Z)
 
 
+def test_each_frequency_keeps_its_own_port_impedances():
+    text = "# GHZ S RI R 50\n" + "".join(
+        f"{record(ghz, s_of(Z, 10.0 * ghz))}! Port Impedance{f' {10 * ghz} 0' * 3}\n\n"
+        for ghz in (3, 4, 5, 6)
+    )
+    assert read(text) == pytest.approx(Z)
+
+
+def test_a_nan_far_from_the_carrier_does_no_harm():
+    assert read(PLAIN + record(6, Z * np.nan)) == pytest.approx(Z)
+
+
 def test_s_is_interpolated_to_the_carrier():
     s, step = s_of(Z), np.full((3, 3), 0.01j)
     text = "# GHz S RI\n" + record(3, 0 * s) + record(4.9, s - step) + record(5.3, s + 3 * step)
@@ -118,13 +130,14 @@ def test_s_is_interpolated_to_the_carrier():
         ("", "truncated or empty"),
         (PLAIN[:-60], "truncated: the last frequency has"),
         (PLAIN + "6 0.1 1e-", "line 5: '1e-' is not a number: truncated"),
+        (PLAIN + "\n! note\n\n6 0.1 O.2\n" + record(7, Z), "line 8: 'o.2' is not a number"),
         (PLAIN + "! Port Impedance 50 0 50 0\n", "truncated: the Port Impedance"),
         (version_2("# RI", 3, record(5, Z), "[Number of Frequencies] 2"), "1 of its 2 frequencies"),
         (version_2("# RI", 3, record(5, Z), "[Reference] 50 50"), "one positive resistance, or 3"),
         (version_2("# RI", 3, record(5, Z), "[Mixed-Mode Order] D1,2 C1,2 S3"), "mixed-mode"),
         (version_2("# RI", "three", record(5, Z)), "positive whole number"),
         ("# RI\n" + record(4, Z[:2, :2]) + record(5, Z[:2, :2]) + record(6, Z), "not fit 3 ports"),
-        ("# RI\n" + record(5, np.eye(4)), "not fit 3 ports"),
+        ("# RI\n" + record(5, np.eye(4)), "line 4: the data does not fit 3 ports"),
         (PLAIN.replace("GHz", "MHz"), "5 GHz, is outside the file's band, 0.005 GHz"),
         ("# RI\n" + record(1, Z) + record(4.99, Z), "outside the file's band, 1 to 4.99 GHz"),
         (PLAIN.replace("R 50", "R 0"), "positive resistance"),
