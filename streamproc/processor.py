@@ -8,6 +8,7 @@ from os import PathLike, fspath
 import numpy as np
 from numpy.typing import ArrayLike
 
+from streamproc.array.coupling import CouplingLookup
 from streamproc.arraytypes import Block
 from streamproc.config import Config
 from streamproc.kernels import beam, covariance
@@ -36,10 +37,11 @@ class Pipeline:
         self._solver = Solver(self.geometry, self._receivers)
         self._telemetry = Telemetry(self.geometry, config.stream.telemetry_timeout_s)
         memory = config.beamformer.memory_snapshots
-        self._memory = default_memory_snapshots(self.geometry.channels) if memory is None else memory
+        self._memory = (
+            default_memory_snapshots(self.geometry.channels) if memory is None else memory
+        )
         self._batch: Batch | None = None
         self._batch_lock = threading.Lock()
-        self._config_lock = threading.Lock()
         self._exponent = 0
         self._afresh = True
 
@@ -50,8 +52,11 @@ class Pipeline:
     def add_telemetry(self, t_ns: int, values: ArrayLike) -> None:
         self._telemetry.add(t_ns, values)
 
-    def ingest(self, block: Block, seq: int, t_ns: int) -> None:
-        """Add a block to the covariance. It must stay unchanged until the next `solve`."""
+    def ingest(self, block: Block, seq: int, t_ns: int) -> bool:
+        """Add a block to the covariance, and say whether all its samples were usable.
+
+        The block must stay unchanged until the next `solve`.
+        """
         afresh, self._afresh = self._afresh or self._memory == 0, False
         measured = measure(block, 0.0 if afresh else self._solver.noise_power)
         moments, non_finite, keep = measured.moments, measured.non_finite, 1.0
@@ -73,6 +78,7 @@ class Pipeline:
             self._batch = Batch(
                 seq, t_ns, shape, block, moments, self._exponent, keep, non_finite, afresh
             )
+        return measured.moments is not None and measured.non_finite is None
 
     def solve(self) -> Weights | None:
         """Weights from every block so far, or None if none came since the last call."""
@@ -89,17 +95,17 @@ class Pipeline:
 
     def steer(self, look_deg: float | None, interferers_deg: Sequence[float] | None) -> None:
         scene = {"look_deg": look_deg, "interferers_deg": interferers_deg}
-        with self._config_lock:
-            config = self.config.updated(scene={k: v for k, v in scene.items() if v is not None})
-            self._method = make_method(config, self.geometry)
-            self.config = config
+        config = self.config.updated(scene={k: v for k, v in scene.items() if v is not None})
+        if config.scene != self.config.scene:
+            self._method, self.config = make_method(config, self.geometry), config
 
-    def reload_table(self, table: str | None) -> None:
-        """Safe from any thread: reading the files holds nothing up."""
-        change = {} if table is None else {"table": table}
-        lookup = open_lookup(self.config.updated(coupling=change).coupling, self.geometry)
-        with self._config_lock:
-            self._lookup, self.config = lookup, self.config.updated(coupling=change)
+    def read_table(self, table: str | None) -> tuple[str, CouplingLookup]:
+        """Read the table again, or another, for `use_table`. Slow, but safe from any thread."""
+        coupling = self.config.updated(coupling={} if table is None else {"table": table}).coupling
+        return coupling.table, open_lookup(coupling, self.geometry)
+
+    def use_table(self, table: str, lookup: CouplingLookup) -> None:
+        self._lookup, self.config = lookup, self.config.updated(coupling={"table": table})
 
     def warm_up(self) -> None:
         """Compile or load every kernel that this config can reach, on made-up samples."""
@@ -161,7 +167,8 @@ class Processor:
 
     def reload_table(self, table: str | PathLike[str] | None = None) -> None:
         """Read the coupling table again, or another. On `InputError` the old one stays."""
-        self._pipeline.reload_table(None if table is None else fspath(table))
+        read = self._pipeline.read_table(None if table is None else fspath(table))
+        self._pipeline.use_table(*read)
 
     def restart(self) -> None:
         """Begin a new stream: forget the old one's snapshots, estimates and telemetry.

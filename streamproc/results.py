@@ -54,10 +54,17 @@ class Weights:
     estimate: Estimate
 
     def apply(self, block: ArrayLike) -> Complex:
-        """The beam y = wᴴx of a (snapshots, channels) block, as (snapshots,) complex64."""
+        """The beam y = wᴴx of a (snapshots, channels) block, as (snapshots,) complex64.
+
+        NaN and infinite samples count as zero, so that they cannot poison what follows.
+        """
         from streamproc.kernels.beam import beamform  # clients read weights without numba
 
-        return beamform(as_block(block, len(self.w)), self.w)
+        samples = as_block(block, len(self.w))
+        beam = beamform(samples, self.w)
+        if not np.isfinite(beam.view(np.float32)).all():
+            beam = np.nan_to_num(beamform(np.where(np.isfinite(samples), samples, 0), self.w))
+        return beam
 
 
 def as_block(samples: ArrayLike, channels: int) -> Block:

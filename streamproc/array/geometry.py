@@ -71,7 +71,8 @@ def directions(angles_deg: ArrayLike) -> Real:
 
 def wrap_deg(angles_deg: ArrayLike) -> Real:
     """The same angles in [−180, 180)."""
-    return (np.asarray(angles_deg, dtype=float) + 180.0) % 360.0 - 180.0
+    wrapped: Real = (np.asarray(angles_deg, dtype=float) + 180.0) % 360.0 - 180.0
+    return wrapped
 
 
 def two_ring_basis(elements: tuple[int, int], design_radii_m: Real, wavelength_m: float) -> Real:

@@ -31,6 +31,11 @@ class StreamConfig(Section):
     queue_messages: Annotated[int, Field(ge=2, le=4096)] = 32
     max_message_bytes: Annotated[int, Field(ge=4096, le=2**30)] = 2**25
 
+    @property
+    def endpoints(self) -> dict[str, str]:
+        names = ("snapshots", "telemetry", "output", "control", "tap")
+        return {name: getattr(self, name) for name in names}
+
 
 class GnuRadioConfig(Section):
     sink: Endpoint | None = None

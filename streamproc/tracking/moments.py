@@ -73,7 +73,7 @@ def _salvage(block: Block) -> Measurement:
     if 2 * dropped.sum() > len(dropped):
         dropped = bad.all(axis=0)  # a burst across the array, not some sick channels
     clean = np.where(dropped, 0, block)[~bad[:, ~dropped].any(axis=1)].astype(complex, order="C")
-    non_finite = bad.any(axis=0) if bad.any() else None
+    non_finite = np.asarray(bad.any(axis=0)) if bad.any() else None
     peak = float(np.abs(clean.view(float)).max(initial=0.0))
     if peak == 0:
         return Measurement(None, non_finite)

@@ -49,7 +49,7 @@ class Offsets:
         power = remembered.scatter.diagonal().real[channels] / remembered.weight
         clear = offset_power * self._weight > 12 * (power - offset_power)
         if not clear.any():
-            return channels[[np.argmax(np.abs(expectation.precision @ self.mean[channels]))]]
+            clear[np.argmax(np.abs(expectation.precision @ self.mean[channels]))] = True
         return channels[clear]
 
 

@@ -61,7 +61,9 @@ class Telemetry:
             return Shape(self._samples[index].acp, "telemetry: stale" if is_stale else None)
         problem = None
         if self._geometry.acp_count and t_ns - self._first_block_ns > self._timeout_ns:
-            problem = "telemetry: ahead of the blocks' clock" if self._samples else "telemetry: absent"
+            problem = (
+                "telemetry: ahead of the blocks' clock" if self._samples else "telemetry: absent"
+            )
         return Shape(self._geometry.design_acp, problem)
 
     def restart(self) -> None:

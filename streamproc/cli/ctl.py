@@ -1,0 +1,66 @@
+"""`streamproc ctl`."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+from streamproc.cli.options import with_config
+from streamproc.config import Config
+from streamproc.errors import InputError
+from streamproc.stream.client import Link
+
+
+@click.command("ctl")
+@with_config
+@click.argument("action", type=click.Choice(["status", "steer", "reload"]), default="status")
+@click.argument("table", required=False)
+@click.option("--look", type=float, metavar="DEG", help="steer: the new look direction.")
+@click.option(
+    "--interferers", metavar="DEG,DEG,…", help='steer: the new interferer hints; "" for none.'
+)
+@click.option(
+    "--timeout",
+    type=click.FloatRange(0, 3600, min_open=True),
+    default=10.0,
+    show_default=True,
+    metavar="SECONDS",
+    help="How long to wait for the reply.",
+)
+def command(
+    config: Config,
+    action: str,
+    table: str | None,
+    look: float | None,
+    interferers: str | None,
+    timeout: float,
+) -> None:
+    """Send a running daemon a command, and print its reply as JSON.
+
+    \b
+    streamproc ctl config.toml status
+    streamproc ctl config.toml steer --look 12 --interferers=-20,35
+    streamproc ctl config.toml reload [TABLE]
+    """
+    if action != "reload" and table is not None:
+        raise InputError(f"{action} takes no argument, got {table!r}; see --help")
+    if (action == "steer") == (look is None and interferers is None):
+        raise InputError("steer, and only steer, takes --look, --interferers or both")
+    arguments: dict[str, Any] = {}
+    if look is not None:
+        arguments["look_deg"] = look
+    if interferers is not None:
+        arguments["interferers_deg"] = _angles(interferers)
+    if table is not None:
+        # The daemon has a working folder of its own.
+        arguments["table"] = str(Path(table).absolute()) if Path(table).exists() else table
+    with Link(config) as link:
+        click.echo(json.dumps(link.command(action, timeout, **arguments), indent=2))
+
+
+def _angles(text: str) -> list[float]:
+    try:
+        return [float(word) for word in text.strip("[]").replace(",", " ").split()]
+    except ValueError:
+        raise InputError(f"--interferers: expected angles such as -20,35, got {text!r}") from None

@@ -1,0 +1,1 @@
+"""The ZeroMQ side: wire format, the daemon, and a client for the bundled tools."""

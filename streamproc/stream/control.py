@@ -1,0 +1,120 @@
+"""The control socket's commands."""
+
+import logging
+import threading
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from streamproc.array.coupling import CouplingLookup
+from streamproc.errors import InputError
+from streamproc.processor import Pipeline
+from streamproc.stream import wire
+from streamproc.stream.downstream import Downstream
+from streamproc.stream.inbox import Inbox
+from streamproc.stream.packing import MalformedError, pack, unpack_map
+from streamproc.stream.sockets import Socket, receive_now, send_now
+
+log = logging.getLogger(__name__)
+
+Fields = dict[str, Any]
+
+
+class Control:
+    """Answers requests on a ROUTER socket, from the daemon's loop."""
+
+    def __init__(
+        self,
+        socket: Socket,
+        pipeline: Pipeline,
+        downstream: Downstream,
+        inbox: Inbox,
+        status: Callable[[], Fields],
+    ) -> None:
+        self._socket, self._pipeline, self._downstream = socket, pipeline, downstream
+        self._inbox, self._status = inbox, status
+        self._is_reloading = False
+
+    def serve(self) -> None:
+        """Take one request, if there is one."""
+        frames = receive_now(self._socket)
+        if frames is None:
+            return
+        body = next((at + 1 for at, frame in enumerate(frames[:-1]) if not len(frame)), 1)
+        envelope = frames[:body]
+        try:
+            if len(frames) != body + 1:
+                raise InputError("a request is one frame")
+            self._dispatch(unpack_map(frames[-1]), envelope)
+        except (InputError, MalformedError) as error:
+            self._refuse(envelope, str(error))
+
+    def _dispatch(self, request: Fields, envelope: wire.Frames) -> None:
+        match request.get("cmd"):
+            case "status":
+                self._reply(envelope, self._status())
+            case "inspect":
+                self._reply(envelope, self._status() | {"view": self._view()})
+            case "steer":
+                self._reply(envelope, self._steer(request))
+            case "reload":
+                self._start_reload(request.get("table"), envelope)
+            case other:
+                raise InputError(f"cmd is {other!r:.40}, not status, inspect, steer or reload")
+
+    def _reply(self, envelope: wire.Frames, fields: Fields) -> None:
+        send_now(self._socket, [*envelope, pack({"ok": True, "v": wire.VERSION} | fields)])
+
+    def _refuse(self, envelope: wire.Frames, cause: str) -> None:
+        log.warning("refused a command: %s", cause)
+        self._reply(envelope, {"ok": False, "error": cause})
+
+    def _view(self) -> Fields | None:
+        view, weights = self._pipeline.view, self._downstream.weights
+        if view is None or weights is None:
+            return None
+        return {
+            "w": weights.w.tobytes(),
+            "covariance": view.covariance.tobytes(),
+            "coupling": view.manifold.coupling.tobytes(),
+            "acp": view.manifold.acp.tolist(),
+        }
+
+    def _steer(self, request: Fields) -> Fields:
+        look_deg, interferers_deg = request.get("look_deg"), request.get("interferers_deg")
+        if look_deg is None and interferers_deg is None:
+            raise InputError("steer needs look_deg, interferers_deg or both")
+        self._pipeline.steer(look_deg, interferers_deg)
+        scene = self._pipeline.config.scene
+        aim = {"look_deg": scene.look_deg, "interferers_deg": scene.interferers_deg}
+        self._downstream.announce(wire.Event("steer", aim))
+        log.info("steered to %g°, with interferers at %s", *aim.values())
+        return aim
+
+    def _start_reload(self, table: Any, envelope: wire.Frames) -> None:
+        if table is not None and not isinstance(table, str):
+            raise InputError(f'table is {table!r:.40}, not a path, "builtin" or "none"')
+        if self._is_reloading:
+            raise InputError("another table is still being read")
+        self._is_reloading = True
+        threading.Thread(target=self._read_table, args=(table, envelope), daemon=True).start()
+
+    def _read_table(self, table: str | None, envelope: wire.Frames) -> None:
+        outcome: tuple[str, CouplingLookup] | str
+        try:
+            outcome = self._pipeline.read_table(table)
+        except Exception as error:  # no table is worth stopping the stream for
+            outcome = str(error) if isinstance(error, InputError) else repr(error)
+        self._inbox.post(partial(self._finish_reload, outcome, envelope))
+
+    def _finish_reload(
+        self, outcome: tuple[str, CouplingLookup] | str, envelope: wire.Frames
+    ) -> None:
+        self._is_reloading = False
+        if isinstance(outcome, str):
+            self._refuse(envelope, f"{outcome}; the old table stays in use")
+            return
+        self._pipeline.use_table(*outcome)
+        self._downstream.announce(wire.Event("reload", {"table": outcome[0]}))
+        log.info("the coupling table is now %s", outcome[0])
+        self._reply(envelope, {"table": outcome[0]})

@@ -1,0 +1,171 @@
+"""The daemon's loop: one thread that owns every socket."""
+
+import logging
+import time
+from collections.abc import Callable
+from dataclasses import asdict
+from functools import partial
+from typing import Any
+
+import zmq
+
+from streamproc.config import Config
+from streamproc.processor import Pipeline
+from streamproc.stream import wire
+from streamproc.stream.control import Control
+from streamproc.stream.counters import Counters
+from streamproc.stream.downstream import Downstream
+from streamproc.stream.inbox import Inbox
+from streamproc.stream.intake import Intake
+from streamproc.stream.sockets import DaemonSockets, receive_now
+from streamproc.stream.solver_thread import SolverThread
+
+log = logging.getLogger(__name__)
+
+# With the sockets' linger, these keep a stop within two seconds.
+_DRAIN_S, _LAST_SOLVE_S = 0.6, 0.3
+_IDLE_MS, _QUIET_MS, _RETRY_MS = 250, 30, 1
+# Messages taken from one socket before the others get a turn.
+_TELEMETRY_BURST = 256
+
+
+class Daemon:
+    """Binds its sockets when made, and serves them in `run`. Raises `InputError`."""
+
+    def __init__(self, config: Config) -> None:
+        self._sockets = DaemonSockets(config)
+        try:
+            self.pipeline = Pipeline(config)
+        except BaseException:
+            self._sockets.close()
+            raise
+        self._counters, self._inbox = Counters(), Inbox()
+        self._downstream = Downstream(config, self._sockets, self._counters)
+        self._intake = Intake(self.pipeline, self._downstream, self._counters)
+        self._control = Control(
+            self._sockets.control, self.pipeline, self._downstream, self._inbox, self.status
+        )
+        self._solver: SolverThread | None = None
+        self._is_stopping = False
+        self._started_s = time.monotonic()
+        self._last_block_s: float | None = None
+        self._handlers = self._side_handlers()
+        self._side_poll = [(source, int(zmq.POLLIN)) for source in self._handlers]
+        self._handlers[self._sockets.snapshots] = self._read_sender
+        if self._sockets.radio_samples is not None:
+            self._handlers[self._sockets.radio_samples] = self._read_radio
+        self._full_poll = [(source, int(zmq.POLLIN)) for source in self._handlers]
+
+    @property
+    def endpoints(self) -> dict[str, str]:
+        return self._sockets.endpoints
+
+    def run(self) -> None:
+        """Serve until `stop`, drain, and close. An exception means that a stage crashed."""
+        try:
+            if self.pipeline.config.stream.mode == "realtime":
+                self._solver = SolverThread(
+                    self.pipeline, self._inbox, self._downstream.send_weights
+                )
+            while not self._is_stopping:
+                self._step(_IDLE_MS)
+            self._drain()
+        finally:
+            if self._solver is not None:
+                self._solver.stop(0.0)
+            self._sockets.close()
+            self._inbox.close()
+
+    def stop(self) -> None:
+        """Make `run` return. Safe from any thread and from a signal handler."""
+        self._inbox.post(partial(setattr, self, "_is_stopping", True))
+
+    def status(self) -> dict[str, Any]:
+        """The reply to `status`. Safe from any thread."""
+        config, weights, now_s = self.pipeline.config, self._downstream.weights, time.monotonic()
+        return {
+            "mode": config.stream.mode,
+            "method": config.beamformer.method,
+            "channels": self.pipeline.geometry.channels,
+            "carrier_hz": config.array.carrier_hz,
+            "sample_rate_hz": config.array.sample_rate_hz,
+            "scene": config.scene.model_dump(),
+            "table": config.coupling.table,
+            "beam": config.stream.beam,
+            "endpoints": self.endpoints,
+            "uptime_s": now_s - self._started_s,
+            "idle_s": None if self._last_block_s is None else now_s - self._last_block_s,
+            "counters": asdict(self._counters),
+            "weights": None if weights is None else wire.describe_weights(weights),
+        }
+
+    def _side_handlers(self) -> dict[Any, Callable[[], None]]:
+        """What is served before any block, and even while a lockstep reader holds up the input."""
+        sockets, downstream = self._sockets, self._downstream
+        handlers: dict[Any, Callable[[], None]] = {
+            self._inbox.fileno(): self._inbox.run_pending,
+            sockets.control: self._control.serve,
+            sockets.disconnects: self._count_disconnect,
+        }
+        for outlet in downstream.outlets:
+            if outlet.is_publisher:
+                handlers[outlet.socket] = partial(downstream.greet, outlet)
+        return handlers | {sockets.telemetry: self._read_telemetry}
+
+    def _step(self, timeout_ms: int) -> bool:
+        """Serve whatever is ready, and say whether anything was or is still to be sent."""
+        is_blocked = self._downstream.is_blocked
+        if is_blocked:
+            # A publisher always polls as writable, so there is no event to wait for.
+            sources = [item for item in self._side_poll if item[0] is not self._sockets.telemetry]
+            ready = zmq.zmq_poll(sources, _RETRY_MS)
+            self._downstream.flush()
+        else:
+            ready = zmq.zmq_poll(self._full_poll, timeout_ms)
+        for source, _ in ready:
+            self._handlers[source]()
+        return is_blocked or bool(ready)
+
+    def _drain(self) -> None:
+        deadline_s = time.monotonic() + _DRAIN_S
+        while time.monotonic() < deadline_s and self._step(_QUIET_MS):
+            pass
+        if self._solver is not None:
+            self._solver.stop(_LAST_SOLVE_S)
+            self._inbox.run_pending()
+        counted = ", ".join(f"{name} {n}" for name, n in asdict(self._counters).items() if n)
+        log.info("stopped; %s", counted or "nothing was received")
+
+    def _read_telemetry(self) -> None:
+        for _ in range(_TELEMETRY_BURST):
+            if (frames := receive_now(self._sockets.telemetry)) is None:
+                return
+            self._intake.from_sender(frames, blocks_allowed=False)
+
+    def _read_sender(self) -> None:
+        for _ in range(_TELEMETRY_BURST):
+            if (frames := receive_now(self._sockets.snapshots)) is None:
+                return
+            if snapshots := self._intake.from_sender(frames, blocks_allowed=True):
+                self._pass_on(snapshots)
+                return
+
+    def _read_radio(self) -> None:
+        assert self._sockets.radio_samples is not None
+        frames = receive_now(self._sockets.radio_samples)
+        if frames and (snapshots := self._intake.from_radio(frames)):
+            self._pass_on(snapshots)
+
+    def _pass_on(self, snapshots: wire.Snapshots) -> None:
+        self._last_block_s = time.monotonic()
+        if self._solver is not None:
+            self._downstream.send_beam(snapshots)
+            self._solver.notify()
+        elif weights := self.pipeline.solve():
+            self._downstream.send_weights(weights)
+            self._downstream.send_beam(snapshots)
+
+    def _count_disconnect(self) -> None:
+        if receive_now(self._sockets.disconnects):
+            self._counters.sender_disconnects += 1
+            log.info("a sender left, or was cut off for a wrong key or an oversized message")

@@ -1,0 +1,100 @@
+"""From received frames into the pipeline, with every message accounted for."""
+
+import logging
+
+from streamproc.errors import InputError
+from streamproc.processor import Pipeline
+from streamproc.stream import wire
+from streamproc.stream.counters import Counters
+from streamproc.stream.downstream import Downstream
+from streamproc.stream.gnuradio import RadioStream
+from streamproc.stream.packing import MalformedError
+from streamproc.stream.sequence import Arrival, Sequence
+
+log = logging.getLogger(__name__)
+
+
+class Intake:
+    """Each `from_…` method takes one message, and returns the block if it accepted one."""
+
+    def __init__(self, pipeline: Pipeline, downstream: Downstream, counters: Counters) -> None:
+        self._pipeline, self._downstream, self._counters = pipeline, downstream, counters
+        stream = pipeline.config.stream
+        self._channels = pipeline.geometry.channels
+        self._is_lockstep = stream.mode == "lockstep"
+        self._sequence = Sequence(clock_slack_ns=stream.telemetry_timeout_s * 1e9)
+        self._radio = RadioStream(pipeline.config, self._channels)
+
+    def from_sender(self, frames: wire.Frames, blocks_allowed: bool) -> wire.Snapshots | None:
+        self._counters.messages_received += 1
+        try:
+            message = wire.decode_input(frames, self._channels)
+            if isinstance(message, wire.Acp):
+                self._take_telemetry(message, frames)
+                return None
+            if not blocks_allowed:
+                raise MalformedError("frames", "snapshots were sent to the telemetry socket")
+        except MalformedError as error:
+            self._reject(error)
+            return None
+        return self._take_block(message, frames)
+
+    def from_radio(self, frames: wire.Frames) -> wire.Snapshots | None:
+        self._counters.messages_received += 1
+        try:
+            message = self._radio.decode(frames)
+        except MalformedError as error:
+            self._reject(error)
+            return None
+        return self._take_block(message, None)
+
+    def _take_telemetry(self, message: wire.Acp, frames: wire.Frames) -> None:
+        try:
+            self._pipeline.add_telemetry(message.t_ns, message.values)
+        except InputError as error:
+            raise MalformedError("telemetry", str(error)) from None
+        self._counters.telemetry_accepted += 1
+        if self._downstream.is_tapped(b"acp"):
+            self._downstream.tap(frames)
+
+    def _take_block(
+        self, message: wire.Snapshots, frames: wire.Frames | None
+    ) -> wire.Snapshots | None:
+        seq, t_ns, block = message
+        arrival = self._account_for(message)
+        if arrival is Arrival.DUPLICATE:
+            return None
+        if arrival is Arrival.LATE and not self._is_lockstep and self._sequence.newest:
+            seq, t_ns = self._sequence.newest  # weights are labelled with the newest block used
+        if self._downstream.is_tapped(b"snapshots"):
+            self._downstream.tap(frames or wire.encode_snapshots(*message))
+        self._counters.blocks_damaged += not self._pipeline.ingest(block, seq, t_ns)
+        self._counters.blocks_processed += 1
+        self._counters.snapshots_processed += len(block)
+        return message
+
+    def _account_for(self, message: wire.Snapshots) -> Arrival:
+        counters, sequence = self._counters, self._sequence
+        arrival = sequence.classify(message.seq, message.t_ns, message.block[0, :4].tobytes())
+        if sequence.lost > counters.blocks_lost:
+            gap = sequence.lost - counters.blocks_lost
+            log.warning("%d blocks are missing before block %d", gap, message.seq)
+        counters.blocks_lost = sequence.lost
+        if arrival is Arrival.DUPLICATE:
+            counters.blocks_duplicate += 1
+            log.warning("block %d came twice; the copy is dropped", message.seq)
+        elif arrival is Arrival.LATE:
+            counters.blocks_late += 1
+            log.warning("block %d came out of order", message.seq)
+        elif arrival is Arrival.RESTART:
+            counters.sender_restarts += 1
+            log.warning("the sender restarted at block %d", message.seq)
+            self._pipeline.restart()
+            self._downstream.announce(wire.Event("restart", {}))
+        return arrival
+
+    def _reject(self, error: MalformedError) -> None:
+        by_cause = f"rejected_{error.cause}"
+        setattr(self._counters, by_cause, getattr(self._counters, by_cause) + 1)
+        self._counters.messages_rejected += 1
+        log.warning("rejected a message: %s", error)

@@ -1,0 +1,72 @@
+"""Running a daemon as a whole process: signals, memory tuning and the exit."""
+
+import ctypes
+import gc
+import logging
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from streamproc.config import Config
+
+if TYPE_CHECKING:
+    from streamproc.stream.daemon import Daemon
+
+log = logging.getLogger(__name__)
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+# glibc's mallopt parameters.
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+# The longest that the solver's Python code may keep ingest waiting for the interpreter.
+_SWITCH_INTERVAL_S = 2e-4
+
+
+def serve(config: Config) -> None:
+    """Run a daemon until a signal stops it. Call from the main thread of its own process."""
+    # There is nothing to drain yet, and the compiler would swallow an exception.
+    _on_stop_signal(lambda: os._exit(0))
+    from streamproc.stream.daemon import Daemon
+
+    threading.excepthook = _end_process
+    daemon = Daemon(config)
+    if config.metrics.port is not None:
+        from streamproc.stream.metrics import serve_metrics
+
+        serve_metrics(config.metrics.host, config.metrics.port, daemon.status)
+    daemon.pipeline.warm_up()
+    _tune_for_streaming()
+    _on_stop_signal(lambda: _drain_or_die(daemon))
+    places = ", ".join(f"{name} {endpoint}" for name, endpoint in daemon.endpoints.items())
+    log.info("ready: %s, %s; %s", config.beamformer.method, config.stream.mode, places)
+    daemon.run()
+
+
+def _on_stop_signal(action: Callable[[], None]) -> None:
+    for number in _STOP_SIGNALS:
+        signal.signal(number, lambda *_: action())
+
+
+def _drain_or_die(daemon: "Daemon") -> None:
+    """The first signal drains; a second one kills."""
+    for number in _STOP_SIGNALS:
+        signal.signal(number, signal.SIG_DFL)
+    daemon.stop()
+
+
+def _end_process(crash: Any) -> None:
+    threading.__excepthook__(crash)
+    os._exit(1)
+
+
+def _tune_for_streaming() -> None:
+    # Start-up's objects would make every full collection a pause of tens of milliseconds.
+    gc.collect()
+    gc.freeze()
+    sys.setswitchinterval(_SWITCH_INTERVAL_S)
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        # Otherwise each block's memory goes back to the kernel, and is faulted in again.
+        mallopt(_M_MMAP_THRESHOLD, 2**25)
+        mallopt(_M_TRIM_THRESHOLD, 2**26)
