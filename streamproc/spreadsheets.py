@@ -28,6 +28,7 @@ Units = Mapping[str, float]
 METRES: Units = {"m": 1, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "in": 0.0254, "mil": 2.54e-5}
 NANOSECONDS: Units = {"ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9}
 
+_UNITS = (*METRES, *NANOSECONDS, "db", "deg", "rad")
 _SEPARATORS = ",;\t| "
 _MAX_TITLE_ROWS = 200
 _BRACKETED_UNIT = re.compile(r"(.+?)\s*(?:[(\[]([^)\]]*)[)\]]|/\s*(\S+))")
@@ -181,7 +182,8 @@ def read_sheet(path: Path, *names: str) -> Sheet:
         headers, key=lambda found: (_width(found[0]) > 1, found[1] != " ", _width(found[0]))
     )
     titles[0] = titles[0].lstrip("#% ")
-    rows, lines = [], []
+    rows: list[list[str]] = []
+    lines = []
     for line, cells in _rows(path, text, separator):
         comment = cells[0].startswith("#") and (cells[0][1:2] == " " or not any(cells[1:]))
         if line <= header_line or comment or cells == titles:
@@ -191,11 +193,27 @@ def read_sheet(path: Path, *names: str) -> Sheet:
                 f"{path}: line {line} has {len(cells)} cells under a header of {len(titles)}; "
                 f"does a value hold an unquoted {separator!r}?"
             )
-        rows.append(cells + [""] * (len(titles) - len(cells)))
-        lines.append(line)
+        cells += [""] * (len(titles) - len(cells))
+        if not rows and (labelled := _with_units_row(titles, cells)):
+            titles = labelled
+        else:
+            rows.append(cells)
+            lines.append(line)
     if not rows:
         raise InputError(f"{path}: there are no rows under the header")
     return Sheet(path, titles, rows, lines, separator)
+
+
+def _with_units_row(titles: list[str], cells: list[str]) -> list[str] | None:
+    """The titles with their units, if `cells` is a row of units that agrees with them."""
+    labelled, units = [], [_key(cell) for cell in cells]
+    for title, unit in zip(titles, units, strict=False):
+        name, given = _split_title(title)
+        given = given or next((known for known in _UNITS if name.endswith(f"_{known}")), None)
+        if unit and (unit not in _UNITS or given not in (None, unit)):
+            return None
+        labelled.append(f"{title} ({unit})" if unit and not given else title)
+    return labelled if any(units) else None
 
 
 def _rows(path: Path, text: str, separator: str) -> Iterator[_Row]:

@@ -28,6 +28,8 @@ def sheet_of(tmp_path):
         "# logger 2\n# channel  length\n0  0.5\n# paused\n1 -1.25\n",
         ',note,length,channel\n,"two\nlines, quoted",500 mm,0\n,,-1.25m,1.0\n',
         "channel  length (mm)\n0  500\n1  -1250\n",
+        "channel,length\n-,[mm]\n0,500\n1,-1250\n",
+        "channel,length_cm\n,cm\n0,50\n1,-125\n",
         "channel length / cm\n0 50\n1 -125\n",
         "channel, length\n0, .5\nchannel, length\n+1, -1.25\n",
     ],
@@ -57,6 +59,7 @@ def test_long_times_stay_exact(sheet_of, title, cell):
     ("text", "cause"),
     [
         ("channel,length\n\n0,abc\n", "line 3, column 'length': 'abc' is not a number"),
+        ("channel,length (m)\n,mm\n0,1\n", "line 2"),
         ("channel,length\n0,nan\n", "'nan' is not a number"),
         ("channel,length\n0,1e999\n", "too large"),
         ("channel,length\n0\n", "line 2, column 'length': an empty cell"),
