@@ -196,7 +196,7 @@ def test_the_builtin_table_is_small_clean_and_close_to_induced_emf():
     assert spacings.max(axis=0) == pytest.approx([0.54, 0.54])
     for acp, matrix in zip(loaded.table.acps, loaded.table.matrices, strict=True):
         formula = coupling_from_impedance(dipole_impedance(wing.positions(acp), wing.wavelength_m))
-        assert np.diagonal(matrix, 1) == pytest.approx(np.diagonal(formula, 1), rel=0.2)
+        assert np.diagonal(matrix, 1) == pytest.approx(np.diagonal(formula, 1), rel=0.05)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Full-wave solutions for an array of parallel half-wave dipoles, by the nec2c program."""
 
+import functools
 import shutil
 import subprocess
 import tempfile
@@ -19,25 +20,54 @@ _FREQUENCY_MHZ = 299.8
 def impedance(positions: Real, radius: float = RADIUS_WAVELENGTHS) -> Complex:
     """Z in ohms, (ports, ports), for dipoles at `positions` (ports, 2); lengths in wavelengths.
 
-    Driving one feed with 1 V while the others are shorted gives one column of Y.
+    The feed gaps' capacitance is de-embedded. The formula for C takes an open element to be
+    invisible to its neighbours, but with that capacitance across it, it carries current.
     """
+    gaps: Complex = 1j * gap_susceptance(radius) * np.eye(len(positions))
+    return np.linalg.inv(admittance(positions, radius) - gaps)
+
+
+def admittance(positions: Real, radius: float = RADIUS_WAVELENGTHS) -> Complex:
+    """Y in siemens as solved: driving one feed with 1 V, the others shorted, gives a column."""
     feeds = [f"EX 0 {tag} {SEGMENTS // 2 + 1} 0 1 0\nXQ" for tag in range(1, len(positions) + 1)]
-    return np.linalg.inv(_feed_currents(positions, radius, feeds))
+    return _feed_currents(positions, radius, feeds)
 
 
-def received(positions: Real, load_ohm: Complex, angles_deg: Real) -> Complex:
-    """The loaded feeds' currents, (ports, angles), under plane waves polarised along the wires.
+@functools.cache
+def gap_susceptance(radius: float = RADIUS_WAVELENGTHS) -> float:
+    """B in siemens, such that without it a dipole is unchanged by an open one λ/2 away.
 
-    This is the array's true response: no coupling matrix is involved.
+    That is (Y₁₁ − jB) − Y₁₂² / (Y₁₁ − jB) = Y₀ − jB, where Y₀ is the lone dipole's.
     """
-    feed = SEGMENTS // 2 + 1
+    alone = admittance(np.zeros((1, 2)), radius)[0, 0]
+    own, mutual = admittance(np.array([[0.0, 0.0], [0.5, 0.0]]), radius)[0]
+    return float((own - mutual**2 / (own - alone)).imag)
+
+
+def received(positions: Real, angles_deg: Real) -> Complex:
+    """The currents in the receivers, (ports, angles), under plane waves polarised along the wires.
+
+    This is the array's true response: no coupling matrix is involved. Each receiver is matched
+    to a lone dipole, and the currents are scaled so that a lone dipole's has magnitude 1.
+    """
+    lone, feed = np.zeros((1, 2)), SEGMENTS // 2 + 1
+    load = 1 / admittance(lone)[0, 0].conjugate()
     loads = [
         f"LD 4 {tag} {feed} {feed} {load.real:.4f} {load.imag:.4f}"
-        for tag, load in enumerate(load_ohm, 1)
+        for tag in range(1, len(positions) + 1)
     ]
     # NEC measures azimuth from +x towards +y.
     waves = [f"EX 1 1 1 0 90 {90 - angle:.5f} 0\nXQ" for angle in angles_deg]
-    return _feed_currents(positions, RADIUS_WAVELENGTHS, loads + waves)
+    unit = abs(complex(_feed_currents(lone, RADIUS_WAVELENGTHS, [loads[0], waves[0]])[0, 0]))
+    return _feed_currents(positions, RADIUS_WAVELENGTHS, loads + waves) / unit
+
+
+def unexplained(model: Complex, truth: Complex) -> Real:
+    """For each column, the share of `truth`'s power that no multiple of `model` accounts for."""
+    overlap = np.abs(np.sum(model.conj() * truth, axis=0))
+    norms = np.linalg.norm(model, axis=0) * np.linalg.norm(truth, axis=0)
+    shares: Real = 1 - (overlap / norms) ** 2
+    return shares
 
 
 def _feed_currents(positions: Real, radius: float, cards: list[str]) -> Complex:
