@@ -1,6 +1,7 @@
 """`streamproc mcm`: build, check and show coupling tables."""
 
 import cmath
+import re
 from pathlib import Path
 
 import click
@@ -28,7 +29,7 @@ def _parse_load(_: click.Context, __: click.Parameter, text: str | None) -> list
     if text is None:
         return None
     try:
-        load = complex(text.replace(" ", "").replace("i", "j"))
+        load = complex(re.sub(r"\s|ohms?$|ω$", "", text.lower()).replace("i", "j"))
     except ValueError:
         load = cmath.nan
     if not cmath.isfinite(load):
@@ -153,6 +154,7 @@ def _find_states(
 
 def _open(config: Config, table: str | None) -> LoadedTable:
     table = table or config.coupling.table
+    table = table.lower() if table.lower() in ("none", "builtin") else table
     if table == "none":
         raise InputError('coupling.table is "none"; name a table after the config')
     return open_table(table, config.array.build())
@@ -161,6 +163,8 @@ def _open(config: Config, table: str | None) -> LoadedTable:
 def _report(config: Config, loaded: LoadedTable) -> None:
     for warning in loaded.warnings:
         _warn(warning)
+    if loaded.description:
+        click.echo(printable(loaded.description))
     names = building.acp_names(config.array)
     for line in survey.describe(loaded.table, config.array.build(), names):
         click.echo(printable(line))

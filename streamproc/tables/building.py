@@ -25,11 +25,14 @@ def find_exports(folder: Path) -> list[str]:
     """The matrix files in and below `folder`, relative to it."""
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder")
-    exports = sorted(
-        path.relative_to(folder).as_posix() for path in folder.rglob("*") if is_export(path)
-    )
+    found = (path for path in folder.rglob("*") if is_export(path) and not path.is_dir())
+    names = sorted(path.relative_to(folder).as_posix() for path in found)
     # macOS leaves a hidden ._twin beside each file that it copies.
-    return [name for name in exports if "/." not in f"/{name}"]
+    exports = [name for name in names if "/." not in f"/{name}"]
+    for name in exports:
+        if name.encode(errors="replace").decode() != name:  # unpacked from another code page
+            raise InputError(f"{folder / name}: an index holds only UTF-8 names; rename the file")
+    return exports
 
 
 def states_from_sheet(

@@ -46,7 +46,8 @@ class Index(Section):
     @classmethod
     def _check_version(cls, keys: object) -> object:
         # First of all, since another version's keys would be reported as misspelt.
-        if isinstance(keys, dict) and (version := keys.get("version", VERSION)) != VERSION:
+        version = keys.get("version", VERSION) if isinstance(keys, dict) else VERSION
+        if version not in (VERSION, str(VERSION)):
             raise ValueError(f"version: this release reads version {VERSION}, not {version!r:.20}")
         return keys
 

@@ -22,6 +22,7 @@ class LoadedTable:
     table: Table
     warnings: list[str]
     """One line each, naming the file."""
+    description: str | None
 
 
 def load_table(index: Index, folder: Path, geometry: Geometry, source: Path) -> LoadedTable:
@@ -45,7 +46,7 @@ def load_table(index: Index, folder: Path, geometry: Geometry, source: Path) -> 
         matrices.append(matrix)
         warnings += [f"{path}: {doubt}" for doubt in doubts]
     names = tuple(state.file for state in index.state)
-    return LoadedTable(Table(names, acps, np.array(matrices)), warnings)
+    return LoadedTable(Table(names, acps, np.array(matrices)), warnings, index.description)
 
 
 def _checked_acps(index: Index, geometry: Geometry) -> Real:

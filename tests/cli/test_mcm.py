@@ -78,7 +78,7 @@ def test_build_from_a_spreadsheet(mcm):
 
 
 def test_options_reach_an_index_written_elsewhere(mcm):
-    assert mcm(f"{BUILD} --ports 3-1,4-23 --load-ohm 50-10j --out tables/wing.toml")[0] == 0
+    assert mcm(f"{BUILD} --ports 3-1,4-23 --load-ohm 50-10jΩ --out tables/wing.toml")[0] == 0
     index = index_at("tables/wing.toml")
     assert (index["ports"], index["load_ohm"]) == ([3, 2, 1, *range(4, 24)], [50, -10])
     status, output = mcm("check config.toml --set coupling.table=tables/wing.toml")
@@ -89,6 +89,17 @@ def test_options_reach_an_index_written_elsewhere(mcm):
 def test_files_left_out_are_named(mcm):
     Path("lab/a_46O_900.s23p").touch()
     assert "a_46O_900.s23p: left out" in mcm(BUILD)[1]
+
+
+def test_the_builtin_table_says_that_it_is_simulated(mcm):
+    assert mcm("check config.toml Builtin --strict")[1].startswith("Simulated, not measured")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems allow no such name")
+def test_a_name_in_a_legacy_code_page_is_refused(mcm):
+    Path("lab", NAMES[0]).rename("lab/caf\udce9_450_900.s23p")
+    status, output = mcm("build config.toml lab --pattern *_{R1}_{R2} --unit mm")
+    assert (status, "rename the file" in output) == (2, True)
 
 
 def test_nothing_is_overwritten_unasked(mcm):
