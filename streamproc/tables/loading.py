@@ -106,6 +106,13 @@ def _read_entry(path: Path, index: Index, geometry: Geometry) -> tuple[Complex, 
 
 
 def _loaded(z: Complex, index: Index) -> Complex:
+    own = np.diagonal(z)
+    lossless = np.abs(own.real) <= 1e-9 * np.abs(own)
+    if index.load_ohm is None and lossless.any():  # Z_A + Z_T, and so C, would be rounding noise
+        raise InputError(
+            f"port {lossless.argmax() + 1} has no resistance, so it does not radiate and has no "
+            "conjugate match; is this an antenna array?"
+        )
     try:
         return coupling_from_impedance(z, complex(*index.load_ohm) if index.load_ohm else None)
     except np.linalg.LinAlgError:
