@@ -1,0 +1,63 @@
+import pytest
+
+from streamproc import InputError, load_config, templates
+from streamproc.simulation import load_scenario
+
+CONFIG = load_config(templates.CONFIG)
+SOURCE = "[[source]]\nangle_deg = 0\npower_db = 0\n"
+
+
+def load(tmp_path, text, config=CONFIG, encoding="utf-8"):
+    (tmp_path / "scenario.toml").write_text(text, encoding=encoding)
+    return load_scenario(tmp_path / "scenario.toml", config)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("version = 2\nnovelty = 1", "reads version 1, not 2"),
+        ("[array]", "is a config and not a scenario"),
+        ("[[sources]]", "did you mean source?"),
+        (SOURCE + "drift_deg = 1", "source[0].drift_deg: unknown key; did you mean drift_deg_s?"),
+        (SOURCE + "on_s = 2\noff_s = 1", "off_s should be later"),
+        (2 * (SOURCE + "wanted = true\n"), "only one may be wanted"),
+        (65 * SOURCE, "at most 64"),
+        ("block_snapshots = 1000000", "at most 182361 with 23 channels"),
+        ("block_snapshots = 1", "1e+07 blocks, over 2000000"),
+        ("[shape]\nacp = [[500, 1000]]", "shape.acp[0]: [500.0, 1000.0] leaves the array's range"),
+        ("[shape]\nacp = [[0.5]]", "has 1 values for 2 ACPs"),
+        ("[shape]\nacp = [[0.5, 1], [0.5, 1]]", "one row for each of the 1 times_s"),
+        ("[shape]\ntimes_s = [1, 1]", "times_s should rise"),
+        ("[telemetry]\nbias = [4, -6]", "telemetry.bias: [4.0, -6.0] leaves"),
+        ("[telemetry]\nnoise = [nan, 0]", "finite"),
+        ("[coupling]\ntruth = 'dipole'", '\'dipole\' is not "none", "dipoles"'),
+        ("[coupling]\ntruth = 'builtin'", "the table that the processor looks up"),
+        ("[[fault]]\nkind = 'dead-channel'\nstart_s = 0", "needs the key channel"),
+        ("[[fault]]\nkind = 'dead-channel'\nstart_s = 0\nchannel = 23", "from 0 to 22"),
+        ("[[fault]]\nkind = 'dropped-blocks'\nstart_s = 0\ndelay_s = 1", "does not take"),
+        ("[[fault]]\nkind = 'dropped-blocks'\nstart_s = 100", "not before duration_s"),
+        (
+            "[telemetry]\nrate_hz = 0\n[[fault]]\nkind = 'frozen-telemetry'\nstart_s = 0",
+            "no telemetry to spoil",
+        ),
+        ("[limits]\nsettling_s = 1", "needs sinr_loss_db or null_depth_db"),
+    ],
+)
+def test_refusals_name_the_file_and_the_cause(tmp_path, text, cause):
+    with pytest.raises(InputError, match=r"scenario\.toml: ") as refusal:
+        load(tmp_path, "duration_s = 100\n" + text)
+    assert cause in str(refusal.value)
+
+
+def test_the_processors_table_is_recognised_under_another_spelling(tmp_path):
+    (tmp_path / "lab").mkdir()
+    config = CONFIG.updated(coupling={"table": str(tmp_path / "lab" / "table.toml")})
+    with pytest.raises(InputError, match="the table that the processor looks up"):
+        load(tmp_path, "duration_s = 1\n[coupling]\ntruth = './lab'", config)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_files_as_editors_save_them(tmp_path, encoding):
+    text = f"title = '10°'\r\nduration_s = 1\r\n{SOURCE}waveform = 'QPSK'"
+    scenario = load(tmp_path, text, encoding=encoding)
+    assert (scenario.title, scenario.source[0].waveform) == ("10°", "qpsk")
