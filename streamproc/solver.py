@@ -148,7 +148,9 @@ class Solver:
             mean = moments.total / moments.weight
             covariance = covariance - np.outer(mean, mean.conj())
         scale = np.ones(len(channels)) if health.scale is None else health.scale
-        observation, level = _observe(covariance, moments.snapshots, channels, scale, manifold)
+        observation, level = _observe(
+            covariance, moments.snapshots, channels, scale, manifold, batch
+        )
 
         solution = method.solve(observation)
         unwanted = solution.unwanted
@@ -223,10 +225,23 @@ class Solver:
 
 
 def _observe(
-    covariance: Complex, snapshots: float, channels: Indices, scale: Real, manifold: Manifold
+    covariance: Complex,
+    snapshots: float,
+    channels: Indices,
+    scale: Real,
+    manifold: Manifold,
+    batch: Batch,
 ) -> tuple[Observation, float]:
     """The channels in use, levelled by `scale` and normalised; and the power divided out."""
     covariance = restrict(covariance, channels) * (scale[:, None] * scale)
     level = covariance.trace().real / len(channels)
     in_use = Manifold(manifold.geometry, manifold.acp, manifold.coupling[channels] * scale[:, None])
-    return Observation(covariance / level, snapshots, channels, in_use), level
+    return Observation(
+        covariance / level,
+        snapshots,
+        channels,
+        in_use,
+        lambda: np.ascontiguousarray(
+            batch.newest[-4096:, channels] * (scale / math.sqrt(level)), dtype=complex
+        ),
+    ), level

@@ -1,6 +1,12 @@
 """The numba settings that every kernel shares."""
 
+import contextlib
+import functools
+import inspect
+import sys
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -8,10 +14,32 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Enough to vectorise sums, without the flags that would let NaN checks be optimised away.
-_FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+_OPTIONS = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use, cache it on disk, and run it without the GIL."""
-    compiled = numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
-    return cast(Function, compiled(function))
+    compiled = numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    # numba would watch only the kernel's own file, and miss a change to a function it calls.
+    with contextlib.suppress(AttributeError):
+        compiled._cache._cache_file._source_stamp = _checksums(function.__module__)
+    return cast(Function, compiled)
+
+
+def subroutine(function: Function) -> Function:
+    """Compile `function` as a part of the kernels that call it. Python cannot call it."""
+    compiler = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+    return cast(Function, compiler(function))
+
+
+@functools.cache
+def _checksums(module_name: str) -> frozenset[int]:
+    """Of a module's source, and of the sources that it takes compiled code from."""
+    module = sys.modules[module_name]
+    checksums = {zlib.crc32(Path(module.__file__ or "").read_bytes())}
+    for value in list(vars(module).values()):
+        origin = value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", "")
+        is_compiled = numba.extending.is_jitted(value) or origin.startswith("streamproc.kernels.")
+        if is_compiled and origin != module_name:
+            checksums |= _checksums(origin)
+    return frozenset(checksums)

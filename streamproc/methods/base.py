@@ -1,6 +1,7 @@
 """The interface between the processor and a beamforming method."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -25,6 +26,8 @@ class Observation:
     channels: Indices
     """Which of the input's channels these are, (M,)."""
     manifold: Manifold
+    recent_samples: Callable[[], Complex]
+    """Gives the newest snapshots at R̂'s scale, (n, M); n is 0 if none are usable."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -44,8 +44,8 @@ class Eigenspace(Method):
         # The method is told how many sources there are, as in the literature: a weak wanted
         # source that goes uncounted would be projected away.
         listed = 1 + len(self.scene.interferers_deg or ())
-        basis = subspace.vectors[:, : max(subspace.count, listed)]
-        response = basis @ (basis.conj().T @ presumed)
+        basis = subspace.vectors[: max(subspace.count, listed)]
+        response = (basis.conj() @ presumed) @ basis
         response *= np.linalg.norm(presumed) / np.linalg.norm(response)
         estimate = Estimate(source_count=subspace.count, noise_power=subspace.noise_power)
         return Solution(response, observation.covariance, estimate)

@@ -28,10 +28,10 @@ class DoublyConstrainedCapon(Method):
         length = np.linalg.norm(presumed)
         correlation = self._worst_correlation(observation.manifold, presumed / length)
         coordinates = _strongest_within(
-            subspace.values, subspace.vectors.conj().T @ presumed / length, correlation
+            subspace.values, subspace.vectors.conj() @ presumed / length, correlation
         )
         return Solution(
-            length * subspace.vectors @ coordinates,
+            length * coordinates @ subspace.vectors,
             observation.covariance,
             Estimate(noise_power=subspace.noise_power),
         )

@@ -9,7 +9,7 @@ from streamproc.methods.base import Method
 # Imported when chosen, so that the daemon loads only the code it runs.
 _CLASSES = {
     "shape-fit": "shape_fit.method:ShapeFit",
-    "md-incm": "md_incm:MultiDomainIncm",
+    "md-incm": "md_incm.method:MultiDomainIncm",
     "incm": "gu_leshem:GuLeshem",
     "dcrcb": "dcrcb:DoublyConstrainedCapon",
     "eigenspace": "classical:Eigenspace",

@@ -22,9 +22,17 @@ class Subspace:
 
     values: Real
     vectors: Complex
+    """One a row, (M, M)."""
     count: int
     """How many stand above the noise."""
     noise_power: float
+
+    def precision(self, snapshots: float) -> Complex:
+        """R̂⁻¹. With under two snapshots a channel, no eigenvalue is taken below the noise."""
+        is_short = snapshots < 2 * len(self.values)
+        values = np.maximum(self.values, self.noise_power) if is_short else self.values
+        inverse: Complex = (self.vectors.T / values) @ self.vectors.conj()
+        return inverse
 
 
 def split(covariance: Complex, snapshots: float) -> Subspace:
@@ -32,7 +40,7 @@ def split(covariance: Complex, snapshots: float) -> Subspace:
     rising, vectors = np.linalg.eigh(covariance)
     values = np.maximum(rising[::-1], _DYNAMIC_RANGE * rising[-1])
     count, noise_power = _count_sources(values, float(snapshots))
-    return Subspace(values, vectors[:, ::-1], count, noise_power)
+    return Subspace(values, np.ascontiguousarray(vectors.T[::-1]), count, noise_power)
 
 
 @kernel

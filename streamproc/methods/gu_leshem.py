@@ -1,0 +1,38 @@
+"""`incm`: covariance reconstruction and steering vector estimation, after Gu and Leshem (2012)."""
+
+import numpy as np
+
+from streamproc.array.geometry import Geometry, wrap_deg
+from streamproc.array.sectors import sector_grid
+from streamproc.config import Config
+from streamproc.linalg import loaded
+from streamproc.methods.base import Method, Observation, Solution
+from streamproc.methods.md_incm.reconstruction import SectorSum
+from streamproc.methods.qcqp import SOLVERS
+from streamproc.methods.subspace import split
+from streamproc.results import Estimate
+
+
+class GuLeshem(Method):
+    """Capon's spectrum is summed everywhere but in the look sector, at the presumed shape."""
+
+    def __init__(self, config: Config, geometry: Geometry) -> None:
+        super().__init__(config, geometry)
+        low_deg, high_deg = self.search_deg
+        step_deg = min(self.settings.angle_step_deg, geometry.beamwidth_deg / 8)
+        angles_deg = sector_grid((low_deg + high_deg) / 2, (high_deg - low_deg) / 2, step_deg)
+        outside = np.abs(wrap_deg(angles_deg - self.scene.look_deg)) > self.scene.look_error_deg
+        one_shape = np.zeros((1, geometry.acp_count))
+        self._sector_sum = SectorSum(geometry, angles_deg[outside], step_deg, one_shape)
+        self._solve_qcqp = SOLVERS[self.settings.qcqp_solver]
+
+    def solve(self, observation: Observation) -> Solution:
+        subspace = split(observation.covariance, observation.snapshots)
+        precision, manifold = subspace.precision(observation.snapshots), observation.manifold
+        coupling, adjoint = manifold.coupling, manifold.coupling.conj().T
+        incm = coupling @ self._sector_sum(adjoint @ precision @ coupling, manifold.acp) @ adjoint
+        # The sum has almost no noise in the directions that no angle excites.
+        incm = loaded(incm, subspace.noise_power)
+        presumed = manifold.response(self.scene.look_deg)
+        response, _ = self._solve_qcqp(precision, incm, presumed, presumed, 0.0)
+        return Solution(response, incm, Estimate(noise_power=subspace.noise_power))

@@ -1,0 +1,99 @@
+"""Algorithm 1 of the paper, with the corrections that docs/method.md lists."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from streamproc.array.geometry import Geometry, directions, wrap_deg
+from streamproc.array.sectors import sector_grid
+from streamproc.arraytypes import Complex, Real
+from streamproc.config import Config
+from streamproc.linalg import loaded, solve_hermitian
+from streamproc.methods.base import Method, Observation, Solution
+from streamproc.methods.md_incm.alternation import Problem, alternate
+from streamproc.methods.md_incm.reconstruction import SectorSum, shape_offsets
+from streamproc.methods.qcqp import SOLVERS
+from streamproc.methods.subspace import Subspace, split
+from streamproc.results import Estimate
+
+if TYPE_CHECKING:
+    from streamproc.methods.shape_fit.finder import SourceFinder
+
+# A found source's sector, in beamwidths, since its angle is known far better than a hint's.
+_FOUND_REACH = 0.2
+
+
+class MultiDomainIncm(Method):
+    def __init__(self, config: Config, geometry: Geometry) -> None:
+        super().__init__(config, geometry)
+        self._solve_qcqp = SOLVERS[self.settings.qcqp_solver]
+        self._shapes = shape_offsets(geometry.acp_error, self.settings.acp_grid_points)
+        levers_m = geometry.basis_m * geometry.acp_error[:, None, None]
+        self._slopes = geometry.wavenumber * levers_m @ directions(self.scene.look_deg)
+        self._finder: SourceFinder | None = None
+        self._centres_deg = self.scene.interferers_deg or []
+        self._reach_deg = self.scene.interferer_error_deg
+        if self.scene.interferers_deg is None:
+            from streamproc.methods.shape_fit import finder  # not compiled unless needed
+
+            self._finder = finder.SourceFinder(config, geometry, self.search_deg)
+            self._reach_deg = min(self._reach_deg, _FOUND_REACH * geometry.beamwidth_deg)
+        self._sector_sum = self._make_sum()
+        self._dual: tuple[Complex, Complex] | None = None
+        self._multiplier = 0.0
+
+    def forget(self) -> None:
+        self._multiplier = 0.0
+        if self._finder is not None:
+            self._finder.forget()
+
+    def solve(self, observation: Observation) -> Solution:
+        subspace = split(observation.covariance, observation.snapshots)
+        found_deg = self._find_sectors(observation, subspace)
+        coupling, acp = observation.manifold.coupling, observation.manifold.acp
+        precision = subspace.precision(observation.snapshots)
+        adjoint = coupling.conj().T
+        element_precision = adjoint @ precision @ coupling
+        incm = coupling @ self._sector_sum(element_precision, acp) @ adjoint
+        incm = loaded(incm, subspace.noise_power)
+
+        presumed = self.geometry.steering(self.scene.look_deg, acp)
+        dual = self._dual_of(coupling)
+        problem = Problem(
+            precision, element_precision, incm, coupling, dual, presumed, self._slopes
+        )
+        outcome = alternate(problem, self._solve_qcqp, self._multiplier)
+        self._multiplier, self.turns = outcome.multiplier, outcome.turns
+        estimate = Estimate(
+            source_count=subspace.count,
+            angles_deg=found_deg,
+            acp=acp + outcome.shape * self.geometry.acp_error,
+            noise_power=subspace.noise_power,
+        )
+        return Solution(outcome.response, incm, estimate)
+
+    def _find_sectors(self, observation: Observation, subspace: Subspace) -> Real | None:
+        """Without hints, centre the sectors on the interferers found. Returns every angle."""
+        if self._finder is None:
+            return None
+        finding = self._finder.find(observation, subspace)
+        angles_deg = np.degrees(finding.fit.parameters.angles) if finding.fit else np.zeros(0)
+        wanted = [finding.wanted] if isinstance(finding.wanted, int) else []
+        # On the grid's own steps, so that a steady scene keeps its tables.
+        step_deg = min(self.settings.angle_step_deg, self.geometry.beamwidth_deg / 10)
+        centres_deg = (np.round(np.delete(angles_deg, wanted) / step_deg) * step_deg).tolist()
+        if centres_deg != self._centres_deg:
+            self._centres_deg = centres_deg
+            self._sector_sum = self._make_sum()
+        return wrap_deg(angles_deg)
+
+    def _make_sum(self) -> SectorSum:
+        step_deg = min(self.settings.angle_step_deg, self.geometry.beamwidth_deg / 8)
+        angles_deg = np.add.outer(self._centres_deg, sector_grid(0.0, self._reach_deg, step_deg))
+        return SectorSum(self.geometry, angles_deg.ravel(), step_deg, self._shapes)
+
+    def _dual_of(self, coupling: Complex) -> Complex:
+        if self._dual is None or self._dual[0] is not coupling:
+            dual = solve_hermitian(coupling @ coupling.conj().T, coupling)
+            self._dual = coupling, np.ascontiguousarray(dual)
+        return self._dual[1]

@@ -1,0 +1,45 @@
+"""The INCM: Capon's spectrum summed over the interferers' sectors, averaged over the ACP errors."""
+
+import itertools
+
+import numpy as np
+
+from streamproc.array.geometry import Geometry, directions
+from streamproc.arraytypes import Complex, Real
+from streamproc.kernels.incm import capon_sum, pack_offsets
+
+# The sum is scaled to this step, so that a finer grid does not deepen the nulls.
+_REFERENCE_STEP_DEG = 0.5
+# With more shapes than this in the full grid, the ACPs are varied one at a time.
+_MOST_SHAPES = 729
+
+
+def shape_offsets(acp_error: Real, points: int) -> Real:
+    """Departures from the presumed shape, (shapes, ACPs): `points` over ± each error."""
+    ticks = np.linspace(-1, 1, points) if points > 1 else np.zeros(1)
+    if points ** np.count_nonzero(acp_error) > _MOST_SHAPES:
+        return np.vstack([tick * np.diag(acp_error) for tick in ticks])
+    axes = [ticks * error if error else [0.0] for error in acp_error]
+    return np.array(list(itertools.product(*axes)), dtype=float)
+
+
+class SectorSum:
+    """A fixed grid of angles × shape offsets, around whatever shape is presumed."""
+
+    def __init__(self, geometry: Geometry, angles_deg: Real, step_deg: float, shapes: Real) -> None:
+        self._geometry, self._angles_deg, self._repeats = geometry, angles_deg, len(shapes)
+        self._scale = step_deg / _REFERENCE_STEP_DEG / len(shapes)
+        # Positions are linear in the ACPs, so an offset multiplies a by the same at any shape.
+        moves_m = np.einsum("sp,pnx->snx", shapes, geometry.basis_m)
+        phases = geometry.wavenumber * np.einsum("snx,xa->asn", moves_m, directions(angles_deg))
+        self._offsets = pack_offsets(np.exp(1j * phases).reshape(-1, geometry.channels))
+        self._acp: list[float] | None = None
+
+    def __call__(self, precision: Complex, acp: Real) -> Complex:
+        """Σ a aᴴ / (aᴴQa) for Q = CᴴR̂⁻¹C, both (N, N)."""
+        if not len(self._angles_deg):
+            return np.zeros_like(precision)
+        if self._acp != acp.tolist():
+            self._acp = acp.tolist()
+            self._centres = np.ascontiguousarray(self._geometry.steering(self._angles_deg, acp).T)
+        return self._scale * capon_sum(precision, self._centres, self._offsets, self._repeats)
