@@ -24,12 +24,17 @@ def read_text(path: Path) -> str:
         raw = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
+    return decode_text(raw, str(path))
+
+
+def decode_text(raw: bytes, name: str) -> str:
+    """As `read_text`, for the bytes of the file `name`."""
     encoding = _encoding_of(raw)
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
         if not encoding.startswith("utf-8"):
-            raise InputError(f"{path}: not valid {encoding.upper()}; is it cut short?") from None
+            raise InputError(f"{name}: not valid {encoding.upper()}; is it cut short?") from None
         text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
     # DOS tools end a file with Ctrl-Z.
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
