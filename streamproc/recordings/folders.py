@@ -1,0 +1,66 @@
+"""The files of a SigMF recording, on disk or inside an archive. Nothing is ever extracted."""
+
+import tarfile
+import zipfile
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+from streamproc.errors import InputError
+
+
+@dataclass(frozen=True)
+class Folder:
+    """Regular files by name. A name that metadata gives can reach nothing else."""
+
+    sizes: dict[str, int]
+    opener: Callable[[str], IO[bytes]]
+
+    def open(self, name: str) -> IO[bytes]:
+        """A seekable file, which stays open as long as the recording does."""
+        if name not in self.sizes:
+            raise InputError(f"{name} is missing")
+        return self.opener(name)
+
+
+def beside(name: str, other: str) -> str:
+    """The name of the file `other` in the same directory as `name`."""
+    return str(PurePosixPath(name).parent / other)
+
+
+def on_disk(directory: Path, stack: ExitStack) -> Folder:
+    sizes = {}
+    for path in directory.iterdir():
+        with suppress(OSError):  # a neighbour that has just gone, or is not ours to see
+            if path.is_file():
+                sizes[path.name] = path.stat().st_size
+    return Folder(sizes, lambda name: stack.enter_context((directory / name).open("rb")))
+
+
+def in_archive(path: Path, stack: ExitStack) -> Folder:
+    """A tar file, compressed or not, or a zip file."""
+    if path.name.lower().endswith(".zip"):
+        return _in_zip(stack.enter_context(zipfile.ZipFile(path)), stack)
+    if not tarfile.is_tarfile(path):
+        raise InputError("not a SigMF archive, which is a tar file")
+    with tarfile.open(path) as archive:
+        members = {str(PurePosixPath(member.name)): member for member in archive if member.isfile()}
+
+    def open_member(name: str) -> IO[bytes]:
+        # Members that shared a decompressor would rewind it for one another at every block.
+        archive = stack.enter_context(tarfile.open(path))  # noqa: SIM115
+        file = archive.extractfile(members[name])
+        assert file is not None
+        return file
+
+    return Folder({name: member.size for name, member in members.items()}, open_member)
+
+
+def _in_zip(archive: zipfile.ZipFile, stack: ExitStack) -> Folder:
+    members = {str(PurePosixPath(m.filename)): m for m in archive.infolist() if not m.is_dir()}
+    if any(member.flag_bits & 1 for member in members.values()):
+        raise InputError("the archive has a password; unpack it first")
+    sizes = {name: member.file_size for name, member in members.items()}
+    return Folder(sizes, lambda name: stack.enter_context(archive.open(members[name])))

@@ -1,0 +1,136 @@
+"""The journal of a recorded run: one line of JSON for each message, in the daemon's order.
+
+SigMF metadata is a single document, which a kill would leave unfinished and which must be read
+whole. What grows with the run is therefore kept here.
+"""
+
+import json
+import logging
+from collections import Counter
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, Field, TypeAdapter, ValidationError
+
+from streamproc.errors import InputError
+from streamproc.recordings.folders import Folder, beside
+from streamproc.recordings.reblocking import reblock
+from streamproc.recordings.sigmf_dataset import Dataset
+from streamproc.recordings.sigmf_metadata import META, Count, first_problem
+from streamproc.recordings.source import Input, Source, duration_ns
+from streamproc.stream import wire
+from streamproc.stream.packing import MAX_SNAPSHOTS
+
+log = logging.getLogger(__name__)
+
+JOURNAL, SNAPSHOTS = "journal.jsonl", "snapshots"
+
+_MAX_LINE_BYTES = 2**20
+
+Time = Annotated[int, Field(ge=-(2**63), lt=2**63)]
+
+
+class _Block(BaseModel):
+    type: Literal["snapshots"]
+    seq: Count
+    t_ns: Time
+    count: Annotated[int, Field(ge=1, le=MAX_SNAPSHOTS)]
+    dataset: str
+
+
+class _Acp(BaseModel):
+    type: Literal["acp"]
+    t_ns: Time
+    values: list[float]
+
+
+class _Steer(BaseModel):
+    type: Literal["steer"]
+    look_deg: float
+    interferers_deg: list[float] | None
+
+
+class _Reload(BaseModel):
+    type: Literal["reload"]
+    table: str
+
+
+class _Bare(BaseModel):
+    type: Literal["restart", "weights"]
+
+
+_Entry = _Block | _Acp | _Steer | _Reload | _Bare
+_ENTRY: TypeAdapter[_Entry] = TypeAdapter(Annotated[_Entry, Field(discriminator="type")])
+
+
+def journal_line(kind: str, fields: dict[str, Any]) -> bytes:
+    return json.dumps({"type": kind} | fields, separators=(",", ":")).encode() + b"\n"
+
+
+def journalled_source(folder: Folder, name: str, first: Dataset, sample_rate_hz: float) -> Source:
+    """The run whose journal is `name`, as far as its blocks are whole."""
+    run = _Run(folder, name, first)
+    snapshots, earliest_ns, latest_ns = 0, 2**63, -(2**63)
+    for entry, _ in run.entries():
+        if isinstance(entry, _Block):
+            snapshots += entry.count
+            earliest_ns = min(earliest_ns, entry.t_ns)
+            latest_ns = max(latest_ns, entry.t_ns + duration_ns(entry.count, sample_rate_hz))
+    if run.is_cut_short:
+        log.warning("the recording was cut short; its %d whole snapshots are used", snapshots)
+
+    def messages(length: int | None) -> Iterator[Input]:
+        return reblock(run.messages(), length, sample_rate_hz) if length else run.messages()
+
+    return Source(snapshots, sample_rate_hz, (earliest_ns, latest_ns), messages)
+
+
+class _Run:
+    def __init__(self, folder: Folder, name: str, first: Dataset) -> None:
+        self._folder, self._name, self._channels = folder, name, first.channels
+        self._datasets = {first.name: first}
+        self.is_cut_short = False
+
+    def messages(self) -> Iterator[Input]:
+        for entry, start in self.entries():
+            if isinstance(entry, _Block):
+                block = self._dataset(entry).read(start, entry.count)
+                yield wire.Snapshots(entry.seq, entry.t_ns, block)
+            elif isinstance(entry, _Acp):
+                yield wire.Acp(entry.t_ns, entry.values)
+            elif entry.type != "weights":
+                yield wire.Event(entry.type, entry.model_dump(exclude={"type"}))
+
+    def entries(self) -> Iterator[tuple[_Entry, int]]:
+        """Each entry and, if it is a block, where it starts in its dataset."""
+        used: Counter[Dataset] = Counter()
+        for entry in self._parse():
+            start = 0
+            if isinstance(entry, _Block):
+                dataset = self._dataset(entry)
+                start = used[dataset]
+                used[dataset] += entry.count
+                if used[dataset] > dataset.snapshots:
+                    break
+            yield entry, start
+        self.is_cut_short = any(used[each] != each.snapshots for each in self._datasets.values())
+
+    def _parse(self) -> Iterator[_Entry]:
+        with self._folder.open(self._name) as file:
+            for number, line in enumerate(iter(lambda: file.readline(_MAX_LINE_BYTES), b""), 1):
+                try:
+                    yield _ENTRY.validate_json(line)
+                except ValidationError as error:
+                    is_unfinished = not line.endswith(b"\n") and not file.read(1)
+                    is_of_later_version = error.errors()[0]["type"] == "union_tag_invalid"
+                    if line.strip() and not is_unfinished and not is_of_later_version:
+                        cause = first_problem(error)
+                        raise InputError(f"{self._name}: line {number}: {cause}") from None
+
+    def _dataset(self, entry: _Block) -> Dataset:
+        name = beside(self._name, entry.dataset + META)
+        if name not in self._datasets:
+            self._datasets[name] = dataset = Dataset(self._folder, name)
+            if dataset.channels != self._channels:
+                raise InputError(f"{name} has {dataset.channels} channels, not {self._channels}")
+        return self._datasets[name]
