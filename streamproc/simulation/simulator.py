@@ -53,6 +53,7 @@ class Simulation:
         )
         self.block_s = scenario.block_snapshots / config.array.sample_rate_hz
         self.blocks = max(math.ceil(scenario.duration_s / self.block_s - 1e-6), 1)
+        self.snapshots = self.blocks * scenario.block_snapshots
         self.truth = lru_cache(_TRUTHS_KEPT)(self._truth)
         """The `Truth` of the block with this `seq`."""
 

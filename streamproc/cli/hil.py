@@ -1,0 +1,49 @@
+"""`streamproc hil`."""
+
+from functools import partial
+from pathlib import Path
+
+import click
+
+from streamproc.cli.options import PATH, with_config
+from streamproc.cli.replay import flat_out_option
+from streamproc.config import Config
+from streamproc.errors import InputError
+from streamproc.logs import printable
+from streamproc.rig.daemons import own_daemon, running_daemon
+from streamproc.rig.hil import run_hil
+from streamproc.rig.junit import junit_xml
+from streamproc.simulation import Simulation, load_scenario
+
+
+@click.command("hil")
+@with_config
+@click.argument("scenario_path", metavar="SCENARIO", type=PATH)
+@click.option(
+    "--out",
+    type=PATH,
+    required=True,
+    metavar="DIR",
+    help="Where to write junit.xml and report.html, replacing earlier ones.",
+)
+@click.option("--running", is_flag=True, help="Use the daemon at CONFIG's endpoints; start none.")
+@flat_out_option
+def command(config: Config, scenario_path: Path, out: Path, running: bool, flat_out: bool) -> int:
+    """Judge a daemon against SCENARIO's limits. Exits 0 for a pass and 1 for a fail."""
+    from streamproc.rig.report import report_html
+
+    scenario = load_scenario(scenario_path, config)
+    if not scenario.limits.model_dump(exclude={"percentile"}, exclude_none=True):
+        raise InputError(f"{scenario_path}: no [limits] to judge by, such as sinr_loss_db = 2")
+    simulation = Simulation(config, scenario)
+    out.mkdir(parents=True, exist_ok=True)
+    daemon = running_daemon if running else own_daemon
+    with daemon(config, partial(click.echo, err=True)) as link:
+        run = run_hil(link, simulation, scenario.title or scenario_path.name, not flat_out)
+    for check in run.verdict.checks:
+        click.echo(printable(f"{check.outcome.upper():8}{check.name}: {check}"))
+    (out / "junit.xml").write_bytes(junit_xml(run))
+    (out / "report.html").write_text(report_html(run), encoding="utf-8")
+    outcome = "Passed" if run.verdict.passed else "Failed"
+    click.echo(printable(f"{outcome}: {run.tally.method}. See {out / 'report.html'}"))
+    return 0 if run.verdict.passed else 1

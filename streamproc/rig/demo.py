@@ -1,0 +1,92 @@
+"""The example scenario through a real daemon, beside plain MVDR on the same samples."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from streamproc import templates
+from streamproc.arraytypes import Complex, Real
+from streamproc.config import load_config
+from streamproc.rig import plots
+from streamproc.rig.daemons import Notify, own_daemon
+from streamproc.rig.player import Player, Tally
+from streamproc.rig.replay import describe_tally, play_with_progress, score_table
+from streamproc.simulation import Simulation, load_scenario
+from streamproc.simulation.scorecard import Scorecard
+from streamproc.stream.wire import Acp, Snapshots
+
+
+class PlainMvdr:
+    """w = R̂⁻¹a from each block, for the look direction and the telemetry's shape."""
+
+    def __init__(self, simulation: Simulation) -> None:
+        self._simulation = simulation
+        self.sinr_db: Real = np.full(simulation.blocks, np.nan)
+        self.w: Complex = np.zeros(simulation.geometry.channels, dtype=complex)
+
+    def messages(self) -> Iterator[Snapshots | Acp]:
+        """The simulation's stream, which is scored as it passes."""
+        simulation, acp = self._simulation, None
+        for message in simulation.messages():
+            yield message
+            if isinstance(message, Acp):
+                acp = message.values
+                continue
+            block = message.block.astype(complex)
+            steering = simulation.geometry.steering(simulation.config.scene.look_deg, acp)
+            self.w = np.linalg.solve(block.T @ block.conj(), steering)
+            self.sinr_db[message.seq] = simulation.truth(message.seq).sinr_db(self.w)
+
+
+class Demo:
+    def __init__(self) -> None:
+        # Lockstep gives the same figures on every machine, however busy.
+        config = load_config(templates.CONFIG, ["stream.mode=lockstep"])
+        self.simulation = Simulation(config, load_scenario(templates.SCENARIO, config))
+        self.card, self.plain = Scorecard(self.simulation), PlainMvdr(self.simulation)
+        self._method = config.beamformer.method
+
+    def run(self, notify: Notify) -> Tally:
+        with own_daemon(self.simulation.config, notify) as link:
+            player = Player(link, self.card)
+            return play_with_progress(
+                player, self.plain.messages(), self.simulation.snapshots, None
+            )
+
+    def describe(self, tally: Tally) -> Iterator[str]:
+        yield f"{self.simulation.scenario.title} (simulated)."
+        yield from describe_tally(tally)
+        yield ""
+        yield from score_table(
+            {
+                "SINR, dB: optimum": self.card.optimum_db,
+                f"SINR, dB: {self._method}": self.card.sinr_db,
+                "SINR, dB: plain MVDR": self.plain.sinr_db,
+            }
+        )
+
+    def draw(self) -> Figure:
+        assert self.card.last is not None
+        seq, weights = self.card.last
+        figure = Figure(figsize=(12, 7.2), dpi=100, layout="constrained")
+        figure.suptitle(f"{self.simulation.scenario.title} (simulated)", fontsize="x-large")
+        axes = figure.subplot_mosaic(
+            [["shape", "pattern"], ["sinr", "sinr"]], width_ratios=[2, 3], height_ratios=[5, 4]
+        )
+        plots.draw_shape(axes["shape"], self.card)
+        beams = {"plain MVDR": (self.plain.w, plots.ORANGE), self._method: (weights.w, plots.BLUE)}
+        plots.draw_patterns(axes["pattern"], self.simulation.truth(seq), beams)
+        axes["pattern"].set_title("Beam pattern at the end")
+        plots.legend_below(axes["pattern"])
+        self._draw_sinr(axes["sinr"])
+        return figure
+
+    def _draw_sinr(self, axes: Axes) -> None:
+        plots.draw_sinr(axes, self.card, self._method)
+        axes.plot(self.card.times_s, self.plain.sinr_db, color=plots.ORANGE, label="plain MVDR")
+        for source in self.simulation.scenario.source:
+            if source.on_s:
+                axes.axvline(source.on_s, color=plots.RED, ls="--", lw=1, label=f"{source.name} on")
+        plots.legend_below(axes)

@@ -1,0 +1,64 @@
+"""Playing a stream with a progress bar, and saying how it went."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from tqdm import tqdm
+
+from streamproc.arraytypes import Real
+from streamproc.logs import printable
+from streamproc.rig.player import Player, Tally
+from streamproc.simulation.scorecard import Scorecard, known
+from streamproc.stream import wire
+
+
+def play_with_progress(
+    player: Player,
+    messages: Iterable[wire.Snapshots | wire.Acp | wire.Event],
+    snapshots: int,
+    sample_rate_hz: float | None,
+) -> Tally:
+    """As `Player.play`, with a bar on standard error if that is a terminal."""
+    with tqdm(total=snapshots, unit=" snapshots", unit_scale=True, disable=None) as bar:
+        return player.play(messages, sample_rate_hz, bar.update)
+
+
+def describe_tally(tally: Tally) -> Iterator[str]:
+    rate_hz = tally.snapshots / max(tally.elapsed_s, 1e-9)
+    yield printable(
+        f"Sent {tally.blocks} blocks in {tally.elapsed_s:.1f} s ({rate_hz:,.0f} snapshots/s) "
+        f"to {tally.method}, {tally.mode}."
+    )
+    if counters := tally.counters:
+        yield (
+            f"Daemon: blocks processed {counters['blocks_processed']}, "
+            f"lost {counters['blocks_lost']}; messages rejected {counters['messages_rejected']}."
+        )
+    states = ", ".join(f"{count} {state}" for state, count in tally.states.most_common())
+    yield printable(f"Weights: {states or 'none'}.")
+
+
+def describe_scores(card: Scorecard) -> Iterator[str]:
+    yield from score_table(
+        {
+            "Optimum SINR, dB": card.optimum_db,
+            "Output SINR, dB": card.sinr_db,
+            "Loss, dB": card.loss_db,
+            "Null depth, dB": card.null_depth_db,
+            "Latency, ms": 1e3 * card.latency_s,
+        }
+    )
+    for reason, spell in card.reasons.items():
+        yield printable(
+            f"{reason} ({spell.blocks} blocks, from {spell.first_s:g} to {spell.last_s:g} s)"
+        )
+
+
+def score_table(rows: dict[str, Real]) -> Iterator[str]:
+    """The spread of each row's scores over the blocks that have one."""
+    width = max(map(len, rows))
+    yield f"{'':{width}} {'median':>8} {'5 %':>8} {'95 %':>8}"
+    for title, scores in rows.items():
+        if len(scores := known(scores)):
+            figures = np.percentile(scores, [50, 5, 95])
+            yield f"{title:{width}}" + "".join(f" {figure:8.1f}" for figure in figures)
