@@ -1,12 +1,9 @@
-"""Hermitian solves that survive singular covariances.
-
-LAPACK is called directly: at our sizes numpy's and scipy's wrappers cost more than the work.
-"""
+"""Hermitian solves that survive singular covariances."""
 
 import numpy as np
 from scipy.linalg import lapack
 
-from streamproc.arraytypes import Complex, Real
+from streamproc.arraytypes import Complex
 
 # Diagonal loadings to try, relative to the mean diagonal. The first is far below any real noise.
 _LOADINGS = (1e-13, 1e-10, 1e-7, 1e-4)
@@ -21,27 +18,16 @@ def loaded(matrix: Complex, loading: float) -> Complex:
 
 def solve_hermitian(matrix: Complex, right: Complex) -> Complex:
     """matrix⁻¹ right, for a positive semidefinite (M, M) matrix."""
-    solution: Complex = lapack.zpotrs(_cholesky(matrix), right, lower=True)[0]
-    return solution
-
-
-def invert_hermitian(matrix: Complex) -> Complex:
-    """The inverse of a positive semidefinite (M, M) matrix."""
-    whitener: Complex = lapack.ztrtri(_cholesky(matrix), lower=True, overwrite_c=True)[0]
-    return whitener.conj().T @ whitener
-
-
-def median(values: Real) -> float:
-    """The median of a short vector, at a tenth of `np.median`'s overhead."""
-    ordered = np.sort(values)
-    return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
-
-
-def _cholesky(matrix: Complex) -> Complex:
+    # LAPACK is called directly: at our sizes the usual wrappers cost more than the work.
+    solution: Complex
+    factor, solution, failure = lapack.zposv(matrix, right)
+    if not failure:
+        pivots = factor.diagonal().real.tolist()
+        if min(pivots) ** 2 > _LOADINGS[0] * max(pivots) ** 2:
+            return solution
     level = matrix.trace().real / len(matrix)
     for loading in _LOADINGS:
-        factor: Complex
-        factor, failure = lapack.zpotrf(loaded(matrix, loading * level), lower=True)
+        _, solution, failure = lapack.zposv(loaded(matrix, loading * level), right)
         if not failure:
-            return factor
+            return solution
     raise np.linalg.LinAlgError("the covariance is not positive semidefinite")

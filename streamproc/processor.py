@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from streamproc.array.coupling import CouplingLookup
 from streamproc.arraytypes import Block
 from streamproc.config import Config
-from streamproc.kernels import beam, covariance
+from streamproc.kernels import beam, clipping, covariance
 from streamproc.methods.registry import make_method
 from streamproc.receivers import Receivers
 from streamproc.results import Weights, as_block
@@ -71,7 +71,7 @@ class Pipeline:
                 if moments is None:
                     moments = older.moments
                 elif older.moments is not None:
-                    moments.absorb(older.moments, keep)
+                    moments = moments.plus(older.moments, keep)
                 if older.non_finite is not None:
                     non_finite = older.non_finite | (False if non_finite is None else non_finite)
                 keep, afresh = keep * older.keep, older.afresh
@@ -111,6 +111,7 @@ class Pipeline:
         """Compile or load every kernel that this config can reach, on made-up samples."""
         covariance.warm_up()
         beam.warm_up()
+        clipping.warm_up()
         rehearsal = Pipeline(self.config.updated(
             coupling={"table": "none"}, beamformer={"memory_snapshots": None}
         ))  # fmt: skip

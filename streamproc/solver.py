@@ -1,8 +1,8 @@
 """One weight update: from the snapshots gathered since the last one to `Weights`."""
 
+import cmath
 import logging
-import math
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,14 +10,15 @@ from streamproc.array.coupling import Coupling, CouplingLookup
 from streamproc.array.geometry import Geometry
 from streamproc.array.manifold import Manifold
 from streamproc.array.sectors import sector_grid
-from streamproc.arraytypes import Block, Complex, Indices, Mask, Real
+from streamproc.arraytypes import Block, Complex, Mask
 from streamproc.kernels.clipping import clipping_channels
-from streamproc.methods.base import Method, Observation, mvdr
+from streamproc.methods.base import Method, mvdr
 from streamproc.receivers import Receivers
 from streamproc.results import Estimate, State, Weights
+from streamproc.tracking.conditioning import Conditioning
 from streamproc.tracking.continuity import Continuity
 from streamproc.tracking.health import Health, assess, describe
-from streamproc.tracking.memory import Memory, restrict
+from streamproc.tracking.memory import Memory
 from streamproc.tracking.moments import Moments
 from streamproc.tracking.offsets import Offsets, resembles, with_offset_nulled
 from streamproc.tracking.shape import ShapeTracker
@@ -28,8 +29,7 @@ log = logging.getLogger(__name__)
 SOLVER_FAILED = "solver: failed"
 
 
-@dataclass(eq=False)
-class Batch:
+class Batch(NamedTuple):
     """The blocks that arrived since the last update."""
 
     seq: int
@@ -47,12 +47,15 @@ class Batch:
     """Nothing from earlier updates is to be used."""
 
 
-@dataclass(frozen=True, eq=False)
-class View:
+class View(NamedTuple):
     """What the last good update was made from, on all channels, for displays."""
 
-    covariance: Complex
+    moments: Moments
     manifold: Manifold
+
+    @property
+    def covariance(self) -> Complex:
+        return self.moments.scatter / self.moments.weight
 
 
 class Solver:
@@ -93,7 +96,7 @@ class Solver:
             adapted = None
         state: State = "held" if adapted is None else "degraded" if reasons else "ok"
         w, estimate = adapted or (self._held(method, manifold), Estimate())
-        w.flags.writeable = False
+        w.setflags(write=False)
         self._last_good = w
         return Weights(
             w=w,
@@ -123,9 +126,10 @@ class Solver:
         """The last good weights or, before there are any, a plain beam at the look direction."""
         if self._last_good is not None:
             return self._last_good
-        allowed = self._receivers.allowed
+        allowed, w = self._receivers.allowed, np.zeros(self._geometry.channels, dtype=complex)
         response = manifold.response(method.scene.look_deg)[allowed]
-        return self._spread(response / np.vdot(response, response), allowed)
+        w[allowed] = response / np.vdot(response, response)
+        return w
 
     def _adapt(
         self, batch: Batch, method: Method, manifold: Manifold, reasons: list[str]
@@ -136,112 +140,52 @@ class Solver:
             return None
         moments, health = self._remember(batch, batch.moments)
         reasons += health.reasons
-        channels = health.channels
-        if len(channels) < 2:
+        if len(health.channels) < 2:
             reasons.append("input: fewer than two working channels")
             return None
+        self.view = View(moments, manifold)
 
-        covariance = moments.scatter / moments.weight
-        self.view = View(covariance, manifold)
-        offset = self._find_offset(batch.moments, moments, health, method, manifold, reasons)
-        if offset is not None:
-            mean = moments.total / moments.weight
-            covariance = covariance - np.outer(mean, mean.conj())
-        scale = np.ones(len(channels)) if health.scale is None else health.scale
-        observation, level = _observe(
-            covariance, moments.snapshots, channels, scale, manifold, batch
-        )
-
-        solution = method.solve(observation)
+        offset = self._find_offset(batch.moments, health, method, manifold, reasons)
+        terms = Conditioning(health, offset is not None, batch.exponent, self._geometry.channels)
+        solution = method.solve(terms.observe(moments.snapshots, manifold, batch.newest))
         unwanted = solution.unwanted
         if offset is not None:
-            offset = offset * scale / math.sqrt(level)
-            unwanted = with_offset_nulled(unwanted, solution.response, offset)
-        w = self._spread(scale * mvdr(unwanted, solution.response), channels)
-        if not np.isfinite(w).all():
+            unwanted = with_offset_nulled(unwanted, solution.response, terms.as_observed(offset))
+        factor = self._continuity.factor(terms.input_response(solution.response))
+        w = terms.input_weights(mvdr(unwanted, solution.response)) * (1 / factor.conjugate())
+        power = complex(np.vdot(w, w))
+        if not (cmath.isfinite(power) and power):
             raise FloatingPointError("the weights are not finite")
-        w /= self._continuity.factor(self._spread(solution.response / scale, channels)).conjugate()
         reasons += solution.reasons + self._shape.learn(batch.shape, solution.estimate.acp)
-        return w, self._in_input_terms(solution.estimate, channels, level, batch.exponent)
+        return w, terms.input_estimate(solution.estimate)
 
     def _remember(self, batch: Batch, fresh: Moments) -> tuple[Moments, Health]:
         """Merge `fresh` into the memory, dropping what no longer holds, and judge the channels."""
-        earlier, allowed, keep = self._health, self._receivers.allowed, batch.keep
-        if earlier and earlier.expectation and earlier.expectation.is_broken_by(fresh):
-            keep = 0.0
+        earlier, allowed, acp = self._health, self._receivers.allowed, batch.shape.acp
+        has_changed = bool(
+            earlier and earlier.expectation and earlier.expectation.is_broken_by(fresh)
+        )
         clipping = clipping_channels(batch.newest)
-        moments = self._memory.merge(fresh, keep, batch.shape.acp)
+        moments = self._memory.merge(fresh, batch.keep, acp, has_changed)
         health = assess(moments, allowed, clipping, earlier)
-        if keep > 0 and earlier and earlier.excluded.keys() - health.excluded.keys():
+        if earlier and moments is not fresh and earlier.excluded.keys() - health.excluded.keys():
             # A channel is back, but the memory holds it as it was when sick.
-            moments = self._memory.merge(fresh, 0.0, batch.shape.acp)
+            self._memory.clear()
+            moments = self._memory.merge(fresh, 0.0, acp, has_changed=False)
             health = assess(moments, allowed, clipping, health)
         self._health = health
         return moments, health
 
     def _find_offset(
-        self,
-        fresh: Moments,
-        moments: Moments,
-        health: Health,
-        method: Method,
-        manifold: Manifold,
-        reasons: list[str],
+        self, fresh: Moments, health: Health, method: Method, manifold: Manifold, reasons: list[str]
     ) -> Complex | None:
         """The DC offsets of the channels in use, if they matter."""
-        expectation = health.expectation
-        if expectation is None or not self._offsets.update(fresh, moments, expectation):
+        if not self._offsets.update(fresh, health):
             return None
         offset, scene = self._offsets.mean[health.channels], method.scene
-        look_deg = sector_grid(
-            scene.look_deg, scene.look_error_deg, self._geometry.beamwidth_deg / 4
-        )
+        step_deg = self._geometry.beamwidth_deg / 4
+        look_deg = sector_grid(scene.look_deg, scene.look_error_deg, step_deg)
         if resembles(offset, manifold.response(look_deg)[health.channels]):
             return None
-        reasons += describe(self._offsets.affected(moments, expectation), "DC offset")
+        reasons += describe(self._offsets.affected(health), "DC offset")
         return offset
-
-    def _spread(self, values: Complex, channels: Indices) -> Complex:
-        """`values` of the channels in use, with zeros for the others."""
-        if len(channels) == self._geometry.channels:
-            return values
-        spread = np.zeros(self._geometry.channels, dtype=complex)
-        spread[channels] = values
-        return spread
-
-    def _in_input_terms(
-        self, estimate: Estimate, channels: Indices, level: float, exponent: int
-    ) -> Estimate:
-        noise_power, gains = estimate.noise_power, estimate.gains
-        if noise_power is not None:
-            # Past float64's range there is no figure to give.
-            fits = abs(exponent) <= 256
-            noise_power = math.ldexp(noise_power * level, 2 * exponent) if fits else None
-        return replace(
-            estimate,
-            noise_power=noise_power,
-            gains=None if gains is None else self._spread(gains, channels),
-        )
-
-
-def _observe(
-    covariance: Complex,
-    snapshots: float,
-    channels: Indices,
-    scale: Real,
-    manifold: Manifold,
-    batch: Batch,
-) -> tuple[Observation, float]:
-    """The channels in use, levelled by `scale` and normalised; and the power divided out."""
-    covariance = restrict(covariance, channels) * (scale[:, None] * scale)
-    level = covariance.trace().real / len(channels)
-    in_use = Manifold(manifold.geometry, manifold.acp, manifold.coupling[channels] * scale[:, None])
-    return Observation(
-        covariance / level,
-        snapshots,
-        channels,
-        in_use,
-        lambda: np.ascontiguousarray(
-            batch.newest[-4096:, channels] * (scale / math.sqrt(level)), dtype=complex
-        ),
-    ), level

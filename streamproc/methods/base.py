@@ -15,7 +15,7 @@ from streamproc.linalg import solve_hermitian
 from streamproc.results import Estimate
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Observation:
     """Everything a method may know at one update. M is the number of channels in use."""
 
@@ -30,7 +30,7 @@ class Observation:
     """Gives the newest snapshots at R̂'s scale, (n, M); n is 0 if none are usable."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Solution:
     """A method's answer. The weights are the MVDR weights of these two."""
 
@@ -62,5 +62,5 @@ class Method(ABC):
 def mvdr(unwanted: Complex, response: Complex) -> Complex:
     """w = R⁻¹b / (bᴴR⁻¹b): the least output power with unit gain on the response b."""
     direction = solve_hermitian(unwanted, response)
-    weights: Complex = direction / np.vdot(response, direction)
+    weights: Complex = direction * (1 / complex(np.vdot(response, direction)))
     return weights

@@ -16,7 +16,7 @@ _FALSE_ALARM_MARGIN = 2.5
 _DYNAMIC_RANGE = 1e-11
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Subspace:
     """The eigenvalues and eigenvectors of R̂, strongest first."""
 

@@ -1,8 +1,10 @@
 """Keeping the beam's gain and phase on the wanted source steady from update to update."""
 
-import numpy as np
+import math
 
 from streamproc.arraytypes import Complex
+from streamproc.kernels import dense
+from streamproc.kernels.jit import kernel
 
 # The share of a step in the estimated response that is let through at each update.
 _RELEASE = 0.05
@@ -27,12 +29,19 @@ class Continuity:
         """What to multiply `response`, (channels,) with zeros where unused, by."""
         factor = 1 + 0j
         if self._previous is not None:
-            shared = (response != 0) & (self._previous != 0)
-            new, old = response[shared], self._previous[shared]
-            overlap = complex(np.vdot(new, old))
-            new_power, old_power = np.vdot(new, new).real, np.vdot(old, old).real
-            if abs(overlap) ** 2 > _SAME_SOURCE**2 * new_power * old_power:
-                seamless = overlap / abs(overlap) * (old_power / new_power) ** 0.5
-                factor = seamless ** (1 - _RELEASE)
+            factor = _seamless_factor(response, self._previous) ** (1 - _RELEASE)
         self._previous = factor * response
         return factor
+
+
+@kernel
+def _seamless_factor(new: Complex, old: Complex) -> complex:
+    """What brings `new` to the size and phase of `old`, on the channels that both use."""
+    overlap, new_power, old_power = dense.inner(new, old), 0.0, 0.0
+    for channel in range(len(new)):
+        if new[channel] != 0 and old[channel] != 0:
+            new_power += dense.squared(new[channel])
+            old_power += dense.squared(old[channel])
+    if not dense.squared(overlap) > _SAME_SOURCE**2 * new_power * old_power:
+        return 1 + 0j
+    return overlap * math.sqrt(old_power / new_power / dense.squared(overlap))

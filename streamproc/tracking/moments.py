@@ -1,11 +1,11 @@
 """Weighted sums of snapshots, and how a block becomes one."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from streamproc.arraytypes import Block, Complex, Mask
+from streamproc.arraytypes import Block, Complex, Indices, Mask
 from streamproc.kernels.covariance import SINGLE_PRECISION_RANGE, block_moments
 from streamproc.kernels.jit import kernel
 
@@ -16,9 +16,8 @@ _DOUBLE_POWERS = (1e-120, 1e120)
 _MOSTLY_BAD = 0.1
 
 
-@dataclass(eq=False)
-class Moments:
-    """Sums over snapshots x with weights ω."""
+class Moments(NamedTuple):
+    """Sums over snapshots x with weights ω. The arrays are never written to."""
 
     scatter: Complex
     """Σ ω x xᴴ, (channels, channels)."""
@@ -32,18 +31,24 @@ class Moments:
         """The number of equally weighted snapshots that would be as informative."""
         return self.weight**2 / self.squared_weight
 
-    def absorb(self, older: "Moments", keep: float) -> None:
-        """Add `older`, with its weights multiplied by `keep`."""
-        _add_scaled(self.scatter, self.total, older.scatter, older.total, keep)
-        self.weight += keep * older.weight
-        self.squared_weight += keep**2 * older.squared_weight
+    def plus(self, older: "Moments", keep: float) -> "Moments":
+        """These and `older`, whose weights are multiplied by `keep`."""
+        return Moments(
+            self.scatter + keep * older.scatter,
+            self.total + keep * older.total,
+            self.weight + keep * older.weight,
+            self.squared_weight + keep**2 * older.squared_weight,
+        )
 
-    def copy(self) -> "Moments":
-        return Moments(self.scatter.copy(), self.total.copy(), self.weight, self.squared_weight)
+    def averages(self, channels: Indices) -> tuple[Complex, Complex]:
+        """The mean of x xᴴ and of x, on `channels`, which are in rising order."""
+        scatter, total = self.scatter, self.total
+        if len(channels) < len(total):
+            scatter, total = scatter.take(channels, 0).take(channels, 1), total[channels]
+        return scatter * (1 / self.weight), total * (1 / self.weight)
 
 
-@dataclass(eq=False)
-class Measurement:
+class Measurement(NamedTuple):
     moments: Moments | None
     """None if the block had nothing usable."""
     non_finite: Mask | None = None
@@ -88,13 +93,3 @@ def _trace(scatter: Complex) -> float:
     for channel in range(len(scatter)):
         total += scatter[channel, channel].real
     return total
-
-
-@kernel
-def _add_scaled(
-    scatter: Complex, total: Complex, older_scatter: Complex, older_total: Complex, keep: float
-) -> None:
-    for row in range(len(total)):
-        total[row] += keep * older_total[row]
-        for column in range(len(total)):
-            scatter[row, column] += keep * older_scatter[row, column]

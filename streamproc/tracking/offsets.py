@@ -6,7 +6,7 @@ import numpy as np
 
 from streamproc.arraytypes import Complex, Indices
 from streamproc.linalg import solve_hermitian
-from streamproc.tracking.memory import Expectation
+from streamproc.tracking.health import Health
 from streamproc.tracking.moments import Moments
 
 # The mean of n snapshots holds 1/n of the wanted signal, which caps the SINR near n.
@@ -25,32 +25,30 @@ class Offsets:
     def clear(self) -> None:
         self._weight = 0.0
 
-    def update(self, fresh: Moments, remembered: Moments, expectation: Expectation) -> bool:
-        """Take in `fresh`, and say whether `remembered` has offsets that matter."""
-        channels, precision = expectation.channels, expectation.precision
-        mean = remembered.total / remembered.weight
-        share = _whitened_power(precision, mean[channels])
-        chance = (len(channels) + 8 * math.sqrt(len(channels)) + 8) / (
-            expectation.snapshots - len(channels)
-        )
+    def update(self, fresh: Moments, health: Health) -> bool:
+        """Take in `fresh`, and say whether the remembered samples have offsets that matter."""
+        if health.expectation is None:
+            return False
+        channels, precision, snapshots = health.expectation
+        share = _whitened_power(precision, health.mean)
+        chance = (len(channels) + 8 * math.sqrt(len(channels)) + 8) / (snapshots - len(channels))
         if share <= (1 - share) * max(chance, _HARMLESS):
             self.clear()
             return False
-        if _whitened_power(precision, (mean - self.mean)[channels]) > min(chance, 0.5):
+        if _whitened_power(precision, health.mean - self.mean[channels]) > min(chance, 0.5):
             self.clear()
         self._weight = min(self._weight, _MEMORY_SNAPSHOTS) + fresh.weight
         self.mean = self.mean + (fresh.total - fresh.weight * self.mean) / self._weight
         return True
 
-    def affected(self, remembered: Moments, expectation: Expectation) -> Indices:
+    def affected(self, health: Health) -> Indices:
         """The channels whose offset stands out from the chance mean of their signals."""
-        channels = expectation.channels
-        offset_power = np.abs(self.mean[channels]) ** 2
-        power = remembered.scatter.diagonal().real[channels] / remembered.weight
+        offset = self.mean[health.channels]
+        offset_power, power = np.abs(offset) ** 2, health.covariance.diagonal().real
         clear = offset_power * self._weight > 12 * (power - offset_power)
-        if not clear.any():
-            clear[np.argmax(np.abs(expectation.precision @ self.mean[channels]))] = True
-        return channels[clear]
+        if not clear.any() and health.expectation is not None:
+            clear[np.argmax(np.abs(health.expectation.precision @ offset))] = True
+        return health.channels[clear]
 
 
 def resembles(offset: Complex, responses: Complex) -> bool:
@@ -69,4 +67,4 @@ def with_offset_nulled(unwanted: Complex, response: Complex, offset: Complex) ->
 
 
 def _whitened_power(precision: Complex, vector: Complex) -> float:
-    return float(np.vdot(vector, precision @ vector).real)
+    return float(np.vdot(vector, precision.dot(vector)).real)

@@ -14,9 +14,7 @@ class ShapeTracker:
     """Presumes the telemetry's shape, or carries on from the data when that is stale or frozen."""
 
     def __init__(self, geometry: Geometry) -> None:
-        self._tolerance = np.where(
-            geometry.acp_error > 0, _CONTRADICTION * geometry.acp_error, np.inf
-        )
+        self._tolerances = (_CONTRADICTION * geometry.acp_error).tolist()
         self._range = geometry.acp_range.T
         self._estimate: Real | None = None
         self._contradicted: Real | None = None
@@ -37,7 +35,8 @@ class ShapeTracker:
         self._estimate, self._contradicted = estimate, None
         if shape.problem:
             return (shape.problem,)
-        if estimate is None or not (np.abs(estimate - shape.acp) > self._tolerance).any():
+        departures = [] if estimate is None else (estimate - shape.acp).tolist()
+        if all(abs(by) <= limit for by, limit in zip(departures, self._tolerances, strict=False)):
             return ()
         self._contradicted = shape.acp
         if was_frozen:

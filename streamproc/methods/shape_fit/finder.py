@@ -29,7 +29,7 @@ DOUBTFUL_MISMATCH, _DOUBTFUL_GROWTH = 0.003, 3.0
 _SEARCH_EVERY_UPDATES = 64
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Finding:
     fit: Fit | None
     """None if no source stands above the noise."""

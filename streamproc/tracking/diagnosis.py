@@ -1,0 +1,116 @@
+"""Spotting sick receivers in a covariance. M is the number of channels examined."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamproc.arraytypes import Complex, Real
+from streamproc.kernels import dense
+from streamproc.kernels.jit import kernel, subroutine
+
+FAULTS = ("", "dead", "stuck", "copy of another channel")
+_DEAD, _STUCK, _COPY = 1, 2, 3
+
+# Shares of the typical channel's power.
+_NO_POWER = 1e-5
+_LOW_POWER = 0.1
+_NO_NOISE = 1e-9
+# Shares of the typical channel's noise.
+_COPIED = 1e-3
+_UNEVEN = 1.5
+NOISY = 4.0
+
+
+class Diagnosis(NamedTuple):
+    faults: Real
+    """An index into FAULTS for each channel, (M,). If any is not 0, the rest is not filled in."""
+    precision: Complex
+    """R̂⁻¹, (M, M)."""
+    noise_power: float
+    """A rough figure; 0 if the samples have no noise, or there are too few to tell."""
+    levels: Real
+    """Each channel's noise over the typical channel's, (M,); exactly 1 unless clearly not."""
+    is_plain: bool
+    """No faults, and all levels are 1."""
+
+
+@kernel
+def diagnose(covariance: Complex, mean: Complex, snapshots: float, invert: bool) -> Diagnosis:
+    """Without `invert`, for want of snapshots, only lifeless channels are found."""
+    size = len(mean)
+    power, faults, levels = np.zeros(size), np.zeros(size), np.zeros(size)
+    for channel in range(size):
+        power[channel], levels[channel] = covariance[channel, channel].real, 1.0
+    has_faults = _find_lifeless(power, mean, faults)
+    if has_faults or not invert:
+        return Diagnosis(faults, covariance, 0.0, levels, not has_faults)
+
+    whitener = dense.whitener(covariance)
+    precision = dense.product(dense.adjoint(whitener), whitener)
+    # What the other channels cannot predict of each: mostly its noise.
+    unpredicted, share = np.zeros(size), np.zeros(size)
+    for channel in range(size):
+        unpredicted[channel] = 1 / precision[channel, channel].real
+        share[channel] = unpredicted[channel] / power[channel]
+    noise_power, typical_share, typical_power = _median(unpredicted), _median(share), _median(power)
+    if not typical_share > _NO_NOISE:
+        return Diagnosis(faults, precision, 0.0, levels, not has_faults)
+    for channel in range(size):
+        is_faint = power[channel] < _LOW_POWER * typical_power
+        if is_faint and share[channel] > max(0.3, 3 * typical_share):
+            faults[channel], has_faults = _DEAD, True  # it hears nothing of what the others hear
+        is_predictable = unpredicted[channel] < _COPIED * noise_power
+        if is_predictable and share[channel] < _COPIED * typical_share:
+            faults[channel], has_faults = _COPY, True
+    is_level = _find_levels(precision, noise_power, snapshots, levels)
+    return Diagnosis(faults, precision, noise_power, levels, is_level and not has_faults)
+
+
+@subroutine
+def _find_lifeless(power: Real, mean: Complex, faults: Real) -> bool:
+    variance, varying, count = np.zeros(len(power)), np.zeros(len(power)), 0
+    for channel in range(len(power)):
+        variance[channel] = power[channel] - dense.squared(mean[channel])
+        if variance[channel] > _NO_NOISE * power[channel]:
+            varying[count] = variance[channel]
+            count += 1
+    floor, found = _NO_POWER * _median(varying[:count]) if count else 0.0, False
+    for channel in range(len(power)):
+        if variance[channel] <= max(floor, _NO_POWER * power[channel]):
+            faults[channel], found = _STUCK if power[channel] > floor else _DEAD, True
+    return found
+
+
+@subroutine
+def _find_levels(precision: Complex, noise_power: float, snapshots: float, levels: Real) -> bool:
+    """Fill in `levels`, and say whether all are 1.
+
+    The unpredicted power is also large at the array's ends when sources crowd together.
+    Dividing by the predictor's noise gain removes that, but underrates a very noisy channel.
+    So both must agree.
+    """
+    size, is_level = len(levels), True
+    per_gain = np.zeros(size)
+    for channel in range(size):
+        per_gain[channel] = precision[channel, channel].real / dense.energy(precision[channel])
+    typical, chance = _median(per_gain), max(_UNEVEN, np.exp(5 / np.sqrt(snapshots - size)))
+    for channel in range(size):
+        plain, corrected = 1 / (noise_power * precision[channel, channel].real), per_gain[channel]
+        corrected /= typical
+        is_high = plain > chance and (corrected > _UNEVEN or plain > 1 / _COPIED)
+        if is_high or (plain < 1 / chance and corrected < 1 / _UNEVEN):
+            levels[channel], is_level = plain if plain > NOISY else corrected, False
+    return is_level
+
+
+@subroutine
+def _median(values: Real) -> float:
+    """The lower median, by counting: numba takes seconds to compile a sort."""
+    median = np.inf
+    for candidate in range(len(values)):
+        below = 0
+        for other in range(len(values)):
+            below += values[other] <= values[candidate]
+        if 2 * below >= len(values):
+            median = min(median, values[candidate])
+    return median
