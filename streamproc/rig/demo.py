@@ -72,15 +72,16 @@ class Demo:
         seq, weights = self.card.last
         figure = Figure(figsize=(12, 7.2), dpi=100, layout="constrained")
         figure.suptitle(f"{self.simulation.scenario.title} (simulated)", fontsize="x-large")
-        axes = figure.subplot_mosaic(
-            [["shape", "pattern"], ["sinr", "sinr"]], width_ratios=[2, 3], height_ratios=[5, 4]
-        )
+        axes = figure.subplot_mosaic([["shape", "pattern"], ["sinr", "loss"]])
         plots.draw_shape(axes["shape"], self.card)
         beams = {"plain MVDR": (self.plain.w, plots.ORANGE), self._method: (weights.w, plots.BLUE)}
         plots.draw_patterns(axes["pattern"], self.simulation.truth(seq), beams)
         axes["pattern"].set_title("Beam pattern at the end")
         plots.legend_below(axes["pattern"])
         self._draw_sinr(axes["sinr"])
+        axes["loss"].plot(self.card.times_s, self.card.loss_db, color=plots.BLUE, lw=1)
+        plots.over_time(axes["loss"], self.card, f"{self._method}'s loss against the optimum", "dB")
+        axes["loss"].set_ylim(0, max(1.0, axes["loss"].get_ylim()[1]))
         return figure
 
     def _draw_sinr(self, axes: Axes) -> None:

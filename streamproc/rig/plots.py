@@ -12,7 +12,7 @@ from streamproc.simulation import Truth
 from streamproc.simulation.scorecard import Scorecard
 
 BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#c1272d", "#8a8a8a"
-PATTERN_FLOOR_DB = -70.0
+_PATTERN_FLOOR_DB = -80.0
 
 
 def legend_below(axes: Axes) -> None:
@@ -28,14 +28,13 @@ def draw_shape(axes: Axes, card: Scorecard) -> None:
     (seq, weights), simulation = card.last, card.simulation
     geometry = simulation.geometry
 
-    def draw(acp: Real, style: str, colour: str, label: str) -> None:
-        axes.plot(*geometry.positions(acp).T, style, color=colour, label=label, fillstyle="none")
-
     if geometry.acp_count:
-        draw(simulation.truth(0).manifold.acp, ".", GREY, "true, at the start")
-    draw(simulation.truth(seq).manifold.acp, "o", "black", "true, at the end")
+        start_m = geometry.positions(simulation.motion.true_acp(0.0))
+        axes.plot(*start_m.T, ".", color=ORANGE, label="true, at the start")
+    end_m = geometry.positions(simulation.truth(seq).manifold.acp)
+    axes.plot(*end_m.T, "o", color="black", fillstyle="none", label="true, at the end")
     if geometry.acp_count and weights.estimate.acp is not None:
-        draw(weights.estimate.acp, "+", BLUE, "estimated")
+        axes.plot(*geometry.positions(weights.estimate.acp).T, "+", color=BLUE, label="estimated")
     axes.set(title="Array shape", xlabel="x, m", ylabel="y, m")
     axes.set_aspect("equal", adjustable="datalim")
     legend_below(axes)
@@ -57,14 +56,15 @@ def draw_patterns(axes: Axes, truth: Truth, beams: Mapping[str, tuple[Complex, s
     # Nulls are narrower than any grid.
     angles_deg = np.union1d(grid_deg, sources_deg)
     for label, (w, colour) in beams.items():
-        axes.plot(angles_deg, truth.pattern_db(w, angles_deg), color=colour, label=label, lw=1.2)
+        gains_db = truth.pattern_db(w, angles_deg)
+        axes.plot(angles_deg, gains_db - gains_db.max(), color=colour, label=label, lw=1.2)
     wanted = (truth.powers > 0) & ~truth.interferers
     for label, which, colour in (("wanted", wanted, GREEN), ("interferer", truth.interferers, RED)):
         for index, angle_deg in enumerate(sources_deg[which]):
             axes.axvline(angle_deg, color=colour, ls="--", lw=1, label=None if index else label)
     axes.set_xlim(grid_deg[0], grid_deg[-1])
-    axes.set_ylim(PATTERN_FLOOR_DB, float(np.clip(axes.dataLim.y1 + 5, 5, 60)))
-    axes.set(xlabel="angle, degrees", ylabel="gain over the wanted source's, dB")
+    axes.set_ylim(_PATTERN_FLOOR_DB, 3)
+    axes.set(xlabel="angle, degrees", ylabel="gain, dB from its peak")
     axes.grid(alpha=0.3)
 
 
