@@ -41,8 +41,20 @@ class GnuRadioConfig(Section):
     sink: Endpoint | None = None
     pattern: Annotated[Literal["push", "pub"], AnyCase] = "push"
     pass_tags: bool = False
-    key: str = ""
+    key: Annotated[str, Field(max_length=255)] = ""
+    block_snapshots: Annotated[int, Field(ge=16, le=2**16)] = 1024
+    clock: Annotated[Literal["auto", "host", "samples"], AnyCase] = "auto"
     beam: Endpoint | None = None
+
+    @model_validator(mode="after")
+    def _check_sink(self) -> Self:
+        if self.key and self.pattern != "pub":
+            raise ValueError('only a PUB sink has a key; set pattern = "pub"')
+        if self.sink and re.fullmatch(r"tcp://(\*:.*|.*:\*)", self.sink):
+            raise ValueError("the daemon connects to the sink, so sink needs a host and a port")
+        if self.sink and self.sink == self.beam:
+            raise ValueError("sink and beam need different addresses")
+        return self
 
 
 class SecurityConfig(Section):
