@@ -13,6 +13,7 @@ from streamproc.stream import wire
 from streamproc.stream.client import Link, NoAnswerError
 
 PATIENCE_S = 30.0
+_IDLE_S = 0.25
 # Enough to keep a lockstep daemon busy, and too few to fill its output queue and block us both.
 _LOCKSTEP_WINDOW = 4
 _MAX_PENDING = 2**16
@@ -80,6 +81,7 @@ class Player:
     ) -> Tally:
         """Send `messages` at that rate, or flat out, and wait for the last answer."""
         pacer = None if sample_rate_hz is None else Pacer(sample_rate_hz)
+        self._await_idle()
         started_s = time.monotonic()
         try:
             for message in messages:
@@ -98,6 +100,18 @@ class Player:
         self.tally.counters = self._counters()
         return self.tally
 
+    def _await_idle(self) -> None:
+        """Let an aborted run's queues empty, or its output would be taken for ours."""
+        deadline_s = time.monotonic() + self._patience_s
+        is_busy = self._counters_before["blocks_processed"] > 0
+        while is_busy:
+            if time.monotonic() > deadline_s:
+                raise InputError("another sender is feeding the daemon; stop it first")
+            self._read_until(time.monotonic() + _IDLE_S)
+            risen = self._counters()
+            self._counters_before = {k: n + risen[k] for k, n in self._counters_before.items()}
+            is_busy = risen["blocks_processed"] > 0
+
     def _send(self, message: wire.Snapshots) -> None:
         limit = self._link.config.stream.max_message_bytes
         if message.block.nbytes > limit:
@@ -114,7 +128,7 @@ class Player:
         elif self._observer:
             self._observer.note_weights(sent.seq, self._weights)
         if not self._is_under_way:
-            # Once the first block is answered we are connected, and past an earlier run's output.
+            # Until the first block is answered, the output may not be connected.
             self._await_answers()
         elif self._is_lockstep:
             self._await_answers(_LOCKSTEP_WINDOW - 1)

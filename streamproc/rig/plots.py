@@ -30,7 +30,7 @@ def draw_shape(axes: Axes, card: Scorecard) -> None:
 
     if geometry.acp_count:
         start_m = geometry.positions(simulation.motion.true_acp(0.0))
-        axes.plot(*start_m.T, ".", color=ORANGE, label="true, at the start")
+        axes.plot(*start_m.T, ".", color=GREY, label="true, at the start")
     end_m = geometry.positions(simulation.truth(seq).manifold.acp)
     axes.plot(*end_m.T, "o", color="black", fillstyle="none", label="true, at the end")
     if geometry.acp_count and weights.estimate.acp is not None:

@@ -112,7 +112,9 @@ def _quantity(value: float, unit: str) -> str:
 
 def _met_by(scores: Real, percentile: float) -> float:
     """The least bound that so many percent of `scores` do not exceed."""
-    return float(np.percentile(scores, percentile, method="higher")) if len(scores) else math.nan
+    return (
+        float(np.percentile(scores, percentile, method="inverted_cdf")) if len(scores) else math.nan
+    )
 
 
 def _check_settling(changes: list[Change], limit_s: float | None) -> Check:

@@ -34,8 +34,8 @@ def draw_curves(result: Result) -> Figure:
             means = values[:, :, column].mean(axis=0)
             axes.plot(study.points, means, color=colour, marker=marker, ms=4, label=method)
     loss.set_yscale("symlog", linthresh=1, linscale=0.5)
-    loss.set_ylim(0, 80)
     loss.set_yticks([0, 0.5, 1, 2, 5, 10, 20, 50])
+    loss.set_ylim(bottom=0)
     loss.yaxis.set_major_formatter("{x:g}")
     for axes, title in ((sinr, "output SINR, dB"), (loss, "loss against the optimum, dB")):
         axes.set(xlabel=_AXIS_TITLES[study.sweep], ylabel=title)
