@@ -1,0 +1,85 @@
+import json
+
+import numpy as np
+import pytest
+import sigmf
+
+from streamproc import Processor
+from streamproc.recordings.run_writer import RunWriter
+from streamproc.stream.wire import Acp, Event, Snapshots
+from tests.recordings.files import STATUS
+from tests.stream.harness import make_config, run_command, saved, simulate
+
+CONFIG, SHAPE = make_config(), [0.48, 0.97]
+SAMPLES = simulate(CONFIG.array.build(), np.random.default_rng(0), 700, SHAPE)
+
+
+@pytest.fixture
+def process(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    np.save("a.npy", SAMPLES)
+    start = ("process", saved(CONFIG, tmp_path), "--out", "out")
+    return lambda *arguments: run_command(monkeypatch, capsys, *start, *arguments)
+
+
+def write_run(folder, *messages):
+    folder.mkdir()
+    with RunWriter(folder, STATUS) as writer:
+        for message in messages:
+            writer.write(message)
+
+
+def test_it_writes_the_library_s_weights_and_their_beam(process, tmp_path):
+    (tmp_path / "shape.csv").write_text("t (s),R1 (mm),R2 (mm)\n0,480,970\n")
+    status, output, _ = process("a.npy", "--block", 300, "--telemetry", "shape.csv")
+    assert status == 0
+    assert "700 snapshots, 3 updates: 3 ok" in output
+    out = tmp_path / "out"
+    assert {path.name for path in out.iterdir()} == {
+        "beam.sigmf-meta", "beam.sigmf-data", "weights.npz"
+    }  # fmt: skip
+
+    processor, blocks = Processor(CONFIG), np.split(SAMPLES, [300, 600])
+    processor.add_telemetry(0, SHAPE)
+    expected = [processor.process(block).w for block in blocks]
+    with np.load(out / "weights.npz") as table:
+        assert np.array_equal(table["weights"], expected)
+        assert table["sample_start"].tolist() == [0, 300, 600]
+        assert table["t_ns"].tolist() == [0, 300_000, 600_000]
+        assert table["acp"].tolist() == [SHAPE] * 3
+        assert (table["state"].tolist(), table["format_version"]) == (["ok"] * 3, 1)
+    sigmf.validate.validate(json.loads((out / "beam.sigmf-meta").read_text()))
+    beam = np.concatenate([block @ w.conj() for block, w in zip(blocks, expected, strict=True)])
+    assert np.allclose(sigmf.fromfile(out / "beam.sigmf-meta").read_samples(), beam, atol=1e-4)
+
+
+def test_earlier_results_are_replaced_only_by_force(process, tmp_path):
+    assert process("a.npy")[0] == 0
+    status, _, errors = process("a.npy", "--block", 100)
+    assert (status, len(np.load("out/weights.npz")["weights"])) == (2, 1)
+    assert "already exists" in errors
+    assert process("a.npy", "--block", 100, "--force")[0] == 0
+    assert len(np.load("out/weights.npz")["weights"]) == 7
+
+
+def test_a_failure_midway_leaves_nothing(process, tmp_path):
+    write_run(tmp_path / "run", Snapshots(0, 0, SAMPLES), Acp(1, [480.0, 970.0]))
+    status, _, errors = process("run")
+    assert status == 2
+    assert "outside the array's range" in errors
+    assert not list((tmp_path / "out").iterdir())
+
+
+def test_a_csv_replaces_recorded_telemetry_across_a_restart(process, tmp_path):
+    block = Snapshots(0, 0, SAMPLES)
+    write_run(tmp_path / "run", Acp(0, [0.5, 1.0]), block, Event("restart", {}), block)
+    (tmp_path / "shape.csv").write_text("t,r1,r2\n0,0.48,0.97\n")
+    assert process("run", "--telemetry", "shape.csv")[0] == 0
+    assert np.load("out/weights.npz")["acp"].tolist() == [SHAPE] * 2
+
+
+def test_a_table_that_is_not_here_is_reported(process, tmp_path, caplog):
+    reload = Event("reload", {"table": str(tmp_path / "elsewhere.toml")})
+    write_run(tmp_path / "run", reload, Snapshots(0, 0, SAMPLES))
+    assert process("run")[0] == 0
+    assert "the old one stays" in caplog.text

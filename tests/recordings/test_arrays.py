@@ -1,0 +1,140 @@
+""".npy and .mat files."""
+
+import struct
+
+import h5py
+import numpy as np
+import pytest
+from scipy.io import savemat
+
+from streamproc import InputError
+from streamproc.recordings import open_recording
+from tests.recordings.files import CONFIG, PAIRS, SAMPLES, messages_of, samples_of
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("axis", [0, 1])
+@pytest.mark.parametrize("dtype", ["<c8", ">c8", "<c16", "clongdouble", "<i2", "i1", ">f4"])
+def test_npy_in_any_layout(tmp_path, dtype, axis, order):
+    values = SAMPLES if np.dtype(dtype).kind == "c" else PAIRS
+    np.save(tmp_path / "a.npy", np.array(values.swapaxes(0, axis), dtype, order=order))
+    assert np.array_equal(samples_of(tmp_path / "a.npy"), SAMPLES)
+
+
+@pytest.mark.parametrize(
+    ("array", "cause"),
+    [
+        (SAMPLES.real, "real-valued"),
+        (SAMPLES[:, :3], "3 channels, but the config's array has 4"),
+        (SAMPLES[:4], "either axis"),
+        (SAMPLES[:0], "no snapshots"),
+        (SAMPLES[0], r"not \(snapshots, channels\)"),
+        (SAMPLES.astype(object), "pickled objects are never loaded"),
+    ],
+)
+def test_npy_refusals(tmp_path, array, cause):
+    np.save(tmp_path / "a.npy", array)
+    with pytest.raises(InputError, match=cause):
+        samples_of(tmp_path / "a.npy")
+
+
+def save_hdf5(path, variables):
+    """As MATLAB's -v7.3: transposed, with complex numbers as pairs, after a 512-byte header."""
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, value in variables.items():
+            if isinstance(value, str | dict):
+                file.create_group(name)
+                continue
+            stored = np.ascontiguousarray(np.atleast_2d(value).T)
+            if stored.dtype.kind == "c":
+                stored = stored.view([("real", stored.real.dtype), ("imag", stored.real.dtype)])
+            file.create_dataset(name, data=stored, compression="gzip")
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+
+
+SAVERS = {
+    "v6": savemat,
+    "v7": lambda path, variables: savemat(path, variables, do_compression=True),
+    "v7.3": save_hdf5,
+}
+
+
+@pytest.fixture(params=SAVERS)
+def mat(request, tmp_path):
+    def save(**variables):
+        SAVERS[request.param](tmp_path / "a.mat", variables)
+        return tmp_path / "a.mat"
+
+    return save
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+@pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
+def test_mat_finds_the_samples_among_other_variables(mat, dtype, axis):
+    others = {"note": "text", "setup": {"gain": 3}, "R": SAMPLES[:4], "a": SAMPLES[0]}
+    path = mat(**others, x=SAMPLES.astype(dtype).swapaxes(0, axis), t=np.arange(9000.0))
+    assert np.array_equal(samples_of(path), SAMPLES)
+    assert samples_of(path).dtype == dtype
+
+
+def test_mat_prefers_the_name_snapshots_and_reads_the_rate(mat):
+    path = mat(clean=2 * SAMPLES, snapshots=SAMPLES, sample_rate_hz=2e6, carrier_hz=5e9)
+    assert np.array_equal(samples_of(path), SAMPLES)
+    assert messages_of(path)[1].t_ns == 50_000
+
+
+@pytest.mark.parametrize(
+    ("variables", "cause"),
+    [
+        ({"x": SAMPLES.real}, "x: the samples are real-valued"),
+        ({"x": SAMPLES[:, :3]}, "3 channels"),
+        ({"x": SAMPLES, "y": SAMPLES}, "x and y could each be"),
+        ({"x": SAMPLES.reshape(10, 25, 4)}, r"shape \(10, 25, 4\)"),
+        ({"x": SAMPLES, "carrier_hz": 2.4e9}, "2400 MHz"),
+        ({"x": SAMPLES, "sample_rate_hz": -1.0}, "one positive number"),
+        ({"s": {"x": SAMPLES}}, "structs and cells"),
+    ],
+)
+def test_mat_refusals(mat, variables, cause):
+    with pytest.raises(InputError, match=cause):
+        samples_of(mat(**variables))
+
+
+def test_mat_with_doubles_stored_as_small_big_endian_integers(tmp_path):
+    def element(kind, data):
+        return struct.pack(">II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    matrix = element(6, struct.pack(">II", 0x806, 0)) + element(5, struct.pack(">ii", 250, 4))
+    matrix += struct.pack(">HH4s", 1, 1, b"x")
+    matrix += element(2, (PAIRS[..., 0] + 128).astype("u1").tobytes("F"))
+    matrix += element(3, PAIRS[..., 1].astype(">i2").tobytes("F"))
+    (tmp_path / "a.mat").write_bytes(b"MATLAB 5.0".ljust(124) + b"\x01\x00MI" + element(14, matrix))
+    assert np.array_equal(samples_of(tmp_path / "a.mat"), SAMPLES + 128)
+
+
+def test_a_long_compressed_variable(mat):
+    samples = np.tile(SAMPLES, (40, 1)) * np.arange(10_000)[:, None]
+    assert np.array_equal(samples_of(mat(x=samples)), samples)
+
+
+def test_a_mat_file_cut_short_is_refused_on_opening(mat):
+    path = mat(x=SAMPLES)
+    path.write_bytes(path.read_bytes()[:-100])
+    with pytest.raises(InputError, match=r"cut short|truncated"), open_recording(path, CONFIG):
+        pass
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("a.npy", "not a .npy"),
+        ("a.mat", "not a MATLAB"),
+        ("a.npz", "numpy.save"),
+        ("a.wav", ".npy"),
+    ],
+)
+def test_other_files_are_refused(tmp_path, name, cause):
+    (tmp_path / name).write_bytes(b"something else")
+    with pytest.raises(InputError, match=cause):
+        samples_of(tmp_path / name)

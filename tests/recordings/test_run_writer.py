@@ -1,0 +1,91 @@
+"""A recorded run, written and read back with no daemon."""
+
+import json
+import os
+import shutil
+
+import numpy as np
+import pytest
+import sigmf
+
+from streamproc import InputError
+from streamproc.recordings.run_writer import RunWriter
+from streamproc.stream.wire import Acp, Event, Snapshots
+from tests.recordings.files import PAIRS, SAMPLES, STATUS, messages_of, outline
+
+STEER = Event("steer", {"look_deg": 12.0, "interferers_deg": None})
+RUN = [
+    Acp(0, []),
+    Snapshots(0, 0, SAMPLES[:30]),
+    Snapshots(1, 30_000, SAMPLES[30:70]),
+    Snapshots(4, 150_000, SAMPLES[70:100]),
+    STEER,
+    Snapshots(5, 180_000, PAIRS[:20].astype(np.int16)),
+    Acp(1, []),
+    Event("restart", {}),
+    Snapshots(0, 5, SAMPLES[100:160]),
+]
+
+
+@pytest.fixture
+def run(tmp_path):
+    (tmp_path / "run").mkdir()
+    with RunWriter(tmp_path / "run", STATUS) as writer:
+        for message in RUN:
+            writer.write(message)
+    return tmp_path / "run"
+
+
+@pytest.mark.parametrize("name", ["run", "run/snapshots.sigmf-meta", "run.tar.gz"])
+def test_it_reads_back_as_it_was_written(run, name):
+    shutil.make_archive(str(run), "gztar", run.parent, "run")
+    messages = messages_of(run.parent / name, block=None)
+    assert outline(messages) == outline(RUN)
+    for read, written in zip(messages, RUN, strict=True):
+        if isinstance(read, Snapshots):
+            np.testing.assert_array_equal(read.block, written.block, strict=True)
+
+
+def test_other_tools_see_the_samples_and_the_gap(run):
+    recording = sigmf.fromfile(run / "snapshots.sigmf-meta")
+    assert np.array_equal(recording.read_samples(), SAMPLES[:160])
+    starts = [(c["core:sample_start"], c["core:global_index"]) for c in recording.get_captures()]
+    assert starts == [(0, 0), (70, 150), (100, 180)]
+
+
+def test_other_block_lengths_keep_gaps_events_and_the_order_of_telemetry(run):
+    assert outline(messages_of(run, block=50)) == [
+        Acp(0, []),
+        (0, 0, 50),
+        (1, 50_000, 20),
+        (4, 150_000, 30),
+        STEER,
+        (5, 180_000, 20),
+        Event("restart", {}),
+        Acp(1, []),
+        (0, 5, 50),
+        (1, 50_005, 10),
+    ]
+
+
+@pytest.mark.parametrize("name", ["snapshots.sigmf-data", "journal.jsonl"])
+def test_a_file_cut_short_leaves_the_whole_blocks(run, name, caplog):
+    os.truncate(run / name, (run / name).stat().st_size - 9)
+    assert outline(messages_of(run, block=None)) == outline(RUN[:-1])
+    assert "cut short; its 120 whole snapshots" in caplog.text
+
+
+def test_without_its_journal_it_is_plain_sigmf(run, caplog):
+    (run / "journal.jsonl").unlink()
+    assert [length for *_, length in outline(messages_of(run))] == [70, 90]
+    assert "journal.jsonl is missing" in caplog.text
+
+
+def test_a_new_kind_of_line_is_passed_over_but_a_damaged_one_is_not(run):
+    journal = run / "journal.jsonl"
+    text = journal.read_text()
+    journal.write_text(json.dumps({"type": "weather"}) + "\n" + text)
+    assert outline(messages_of(run, block=None)) == outline(RUN)
+    journal.write_text(text.replace('"count":40', '"count":-40'))
+    with pytest.raises(InputError, match=r"journal\.jsonl: line 3: .*count"):
+        messages_of(run)
