@@ -16,7 +16,7 @@ from streamproc.stream.security import PUBLIC_SUFFIX, SECRET_SUFFIX, write_key_p
 @click.option("--client", default="client", show_default=True, help="The new client's name.")
 def command(folder: Path, client: str) -> None:
     """Make CURVE keys in FOLDER: the daemon's, if it has none, and a new client's."""
-    if not re.fullmatch(r"\w[\w.-]*", client) or client == "server":
+    if not re.fullmatch(r"\w[\w.-]*", client) or client.lower() == "server":
         raise InputError(f'--client {client!r}: use letters, digits, "-" and "_", but not "server"')
     allowed = folder / "clients"
     server = folder / f"server{PUBLIC_SUFFIX}"

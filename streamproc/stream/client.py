@@ -146,7 +146,10 @@ class Link:
         secure_client(socket, self.config.security)
         for topic in topics:
             socket.subscribe(topic)
-        socket.connect(re.sub(r"://(\*|0\.0\.0\.0|lo):", "://127.0.0.1:", endpoint))
+        try:
+            socket.connect(re.sub(r"://(\*|0\.0\.0\.0|lo):", "://127.0.0.1:", endpoint))
+        except zmq.ZMQError as error:
+            raise InputError(f"cannot connect to {endpoint}: {error.strerror}") from None
         return socket
 
     def _next(self, socket: Socket, timeout_s: float) -> wire.Frames | None:

@@ -4,6 +4,7 @@ import logging
 import threading
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from streamproc.array.coupling import CouplingLookup
@@ -12,7 +13,7 @@ from streamproc.processor import Pipeline
 from streamproc.stream import wire
 from streamproc.stream.downstream import Downstream
 from streamproc.stream.inbox import Inbox
-from streamproc.stream.packing import MalformedError, pack, unpack_map
+from streamproc.stream.packing import MalformedError, is_number_list, pack, unpack_map
 from streamproc.stream.sockets import Socket, receive_now, send_now
 
 log = logging.getLogger(__name__)
@@ -84,11 +85,15 @@ class Control:
         look_deg, interferers_deg = request.get("look_deg"), request.get("interferers_deg")
         if look_deg is None and interferers_deg is None:
             raise InputError("steer needs look_deg, interferers_deg or both")
+        if look_deg is not None and not is_number_list([look_deg]):
+            raise InputError(f"look_deg is {look_deg!r:.40}, not a number")
+        if interferers_deg is not None and not is_number_list(interferers_deg):
+            raise InputError(f"interferers_deg is {interferers_deg!r:.40}, not a list of numbers")
         self._pipeline.steer(look_deg, interferers_deg)
         scene = self._pipeline.config.scene
         aim = {"look_deg": scene.look_deg, "interferers_deg": scene.interferers_deg}
         self._downstream.announce(wire.Event("steer", aim))
-        log.info("steered to %g°, with interferers at %s", *aim.values())
+        log.info("steered to %g°; interferer hints: %s", scene.look_deg, scene.interferers_deg)
         return aim
 
     def _start_reload(self, table: Any, envelope: wire.Frames) -> None:
@@ -102,6 +107,9 @@ class Control:
     def _read_table(self, table: str | None, envelope: wire.Frames) -> None:
         outcome: tuple[str, CouplingLookup] | str
         try:
+            # Reading a pipe or a device might never end.
+            if table and (path := Path(table)).exists() and not (path.is_file() or path.is_dir()):
+                raise InputError(f"{table}: not a file or a folder")
             outcome = self._pipeline.read_table(table)
         except Exception as error:  # no table is worth stopping the stream for
             outcome = str(error) if isinstance(error, InputError) else repr(error)

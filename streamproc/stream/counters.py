@@ -13,6 +13,7 @@ class Counters:
     rejected_block: int = 0
     rejected_telemetry: int = 0
     telemetry_accepted: int = 0
+    telemetry_late: int = 0
     blocks_processed: int = 0
     blocks_lost: int = 0
     blocks_duplicate: int = 0
@@ -27,3 +28,4 @@ class Counters:
     beams_sent: int = 0
     beams_skipped: int = 0
     reader_stalls: int = 0
+    messages_skipped: int = 0

@@ -17,7 +17,7 @@ from streamproc.stream.counters import Counters
 from streamproc.stream.downstream import Downstream
 from streamproc.stream.inbox import Inbox
 from streamproc.stream.intake import Intake
-from streamproc.stream.sockets import DaemonSockets, receive_now
+from streamproc.stream.sockets import DaemonSockets, Socket, receive_now
 from streamproc.stream.solver_thread import SolverThread
 
 log = logging.getLogger(__name__)
@@ -34,14 +34,14 @@ class Daemon:
 
     def __init__(self, config: Config) -> None:
         self._sockets = DaemonSockets(config)
+        self._counters, self._inbox = Counters(), Inbox()
         try:
             self.pipeline = Pipeline(config)
+            self._downstream = Downstream(config, self._sockets, self._counters)
+            self._intake = Intake(self.pipeline, self._downstream, self._counters)
         except BaseException:
-            self._sockets.close()
+            self.close()
             raise
-        self._counters, self._inbox = Counters(), Inbox()
-        self._downstream = Downstream(config, self._sockets, self._counters)
-        self._intake = Intake(self.pipeline, self._downstream, self._counters)
         self._control = Control(
             self._sockets.control, self.pipeline, self._downstream, self._inbox, self.status
         )
@@ -51,6 +51,7 @@ class Daemon:
         self._last_block_s: float | None = None
         self._handlers = self._side_handlers()
         self._side_poll = [(source, int(zmq.POLLIN)) for source in self._handlers]
+        self._handlers[self._sockets.telemetry] = self._read_telemetry
         self._handlers[self._sockets.snapshots] = self._read_sender
         if self._sockets.radio_samples is not None:
             self._handlers[self._sockets.radio_samples] = self._read_radio
@@ -73,8 +74,12 @@ class Daemon:
         finally:
             if self._solver is not None:
                 self._solver.stop(0.0)
-            self._sockets.close()
-            self._inbox.close()
+            self.close()
+
+    def close(self) -> None:
+        """Release the sockets of a daemon that is not running."""
+        self._sockets.close()
+        self._inbox.close()
 
     def stop(self) -> None:
         """Make `run` return. Safe from any thread and from a signal handler."""
@@ -95,6 +100,8 @@ class Daemon:
             "endpoints": self.endpoints,
             "uptime_s": now_s - self._started_s,
             "idle_s": None if self._last_block_s is None else now_s - self._last_block_s,
+            "subscribed": self._downstream.subscribed,
+            "waiting_for_reader": self._downstream.is_blocked,
             "counters": asdict(self._counters),
             "weights": None if weights is None else wire.describe_weights(weights),
         }
@@ -105,31 +112,44 @@ class Daemon:
         handlers: dict[Any, Callable[[], None]] = {
             self._inbox.fileno(): self._inbox.run_pending,
             sockets.control: self._control.serve,
-            sockets.disconnects: self._count_disconnect,
         }
+        for monitor in sockets.disconnects:
+            handlers[monitor] = partial(self._count_disconnect, monitor)
         for outlet in downstream.outlets:
             if outlet.is_publisher:
                 handlers[outlet.socket] = partial(downstream.greet, outlet)
-        return handlers | {sockets.telemetry: self._read_telemetry}
+        return handlers
 
     def _step(self, timeout_ms: int) -> bool:
         """Serve whatever is ready, and say whether anything was or is still to be sent."""
         is_blocked = self._downstream.is_blocked
         if is_blocked:
-            # A publisher always polls as writable, so there is no event to wait for.
-            sources = [item for item in self._side_poll if item[0] is not self._sockets.telemetry]
-            ready = zmq.zmq_poll(sources, _RETRY_MS)
-            self._downstream.flush()
+            ready = self._wait_for_readers(timeout_ms)
         else:
             ready = zmq.zmq_poll(self._full_poll, timeout_ms)
+            radio = self._sockets.radio_samples
+            if radio is not None and all(source is not radio for source, _ in ready):
+                self._flush_radio(only_if_paused=True)
         for source, _ in ready:
             self._handlers[source]()
         return is_blocked or bool(ready)
+
+    def _wait_for_readers(self, timeout_ms: int) -> list[tuple[Any, int]]:
+        """Send what lockstep readers now have room for, and return the other ready sources."""
+        full = [outlet for outlet in self._downstream.outlets if outlet.backlog]
+        room = [(outlet.socket, int(zmq.POLLOUT)) for outlet in full if not outlet.is_publisher]
+        # A publisher always polls as writable, so it has no event to wait for.
+        wait_ms = timeout_ms if len(room) == len(full) else _RETRY_MS
+        ready = zmq.zmq_poll(self._side_poll + room, wait_ms)
+        for outlet in full:
+            outlet.flush()
+        return [item for item in ready if item[0] in self._handlers]
 
     def _drain(self) -> None:
         deadline_s = time.monotonic() + _DRAIN_S
         while time.monotonic() < deadline_s and self._step(_QUIET_MS):
             pass
+        self._flush_radio(only_if_paused=False)
         if self._solver is not None:
             self._solver.stop(_LAST_SOLVE_S)
             self._inbox.run_pending()
@@ -152,8 +172,12 @@ class Daemon:
 
     def _read_radio(self) -> None:
         assert self._sockets.radio_samples is not None
-        frames = receive_now(self._sockets.radio_samples)
-        if frames and (snapshots := self._intake.from_radio(frames)):
+        if frames := receive_now(self._sockets.radio_samples):
+            for snapshots in self._intake.from_radio(frames):
+                self._pass_on(snapshots)
+
+    def _flush_radio(self, only_if_paused: bool) -> None:
+        for snapshots in self._intake.flush_radio(only_if_paused):
             self._pass_on(snapshots)
 
     def _pass_on(self, snapshots: wire.Snapshots) -> None:
@@ -165,7 +189,7 @@ class Daemon:
             self._downstream.send_weights(weights)
             self._downstream.send_beam(snapshots)
 
-    def _count_disconnect(self) -> None:
-        if receive_now(self._sockets.disconnects):
+    def _count_disconnect(self, monitor: Socket) -> None:
+        if receive_now(monitor):
             self._counters.sender_disconnects += 1
             log.info("a sender left, or was cut off for a wrong key or an oversized message")

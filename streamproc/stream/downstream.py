@@ -13,18 +13,21 @@ from streamproc.stream.sockets import DaemonSockets
 
 log = logging.getLogger(__name__)
 
+# Input stops when a lockstep reader is full, but commands do not, and each is an event.
+MAX_BACKLOG = 1024
+
 
 class Downstream:
     def __init__(self, config: Config, sockets: DaemonSockets, counters: Counters) -> None:
         self.weights: Weights | None = None
         """Those in force."""
         self._counters, self._beam_is_on = counters, config.stream.beam
-        lossless = config.stream.mode == "lockstep"
-        self._output = Outlet(sockets.output, lossless, self._count_stall)
-        self._tap = Outlet(sockets.tap, lossless, self._count_stall)
+        self._is_lockstep = lossless = config.stream.mode == "lockstep"
+        self._output = Outlet(sockets.output, lossless, counters)
+        self._tap = Outlet(sockets.tap, lossless, counters)
         self._radio: Outlet | None = None
         if sockets.radio_beam is not None:
-            self._radio = Outlet(sockets.radio_beam, lossless, self._count_stall)
+            self._radio = Outlet(sockets.radio_beam, lossless, counters)
         self.outlets = [outlet for outlet in (self._output, self._tap, self._radio) if outlet]
         self._awaiting_weights: deque[wire.Snapshots] = deque(maxlen=config.stream.queue_messages)
 
@@ -33,9 +36,10 @@ class Downstream:
         """Whether a lockstep reader is holding things up."""
         return any(outlet.backlog for outlet in self.outlets)
 
-    def flush(self) -> None:
-        for outlet in self.outlets:
-            outlet.flush()
+    @property
+    def subscribed(self) -> list[str]:
+        """The output's topics that have a reader. Lockstep cannot tell, and sends them all."""
+        return [topic for topic in ("weights", "beam") if self._output.wants(topic.encode())]
 
     def greet(self, outlet: Outlet) -> None:
         """Handle a notice on a publisher: a new reader need not wait for its first message."""
@@ -45,7 +49,7 @@ class Downstream:
         if outlet is self._tap:
             self.announce(wire.Event("subscribed", {}))
         elif outlet is self._output and self.weights and b"weights".startswith(prefix):
-            outlet.send(wire.encode_weights(self.weights))
+            outlet.send(self._encode_weights(self.weights))
 
     def is_tapped(self, topic: bytes) -> bool:
         return self._tap.wants(topic)
@@ -54,16 +58,18 @@ class Downstream:
         self._tap.send(frames)
 
     def announce(self, event: wire.Event) -> None:
-        if self._tap.wants(b"event"):
+        if len(self._tap.backlog) >= MAX_BACKLOG:
+            self._counters.messages_skipped += 1
+        elif self._tap.wants(b"event"):
             self._tap.send(wire.encode_event(event))
 
     def send_weights(self, weights: Weights) -> None:
         earlier, self.weights = self.weights, weights
-        frames = wire.encode_weights(weights)
+        self._counters.weights_sent += 1
+        frames = self._encode_weights(weights)
         self._output.send(frames)
         if self._tap.wants(b"weights"):
             self._tap.send(frames)
-        self._counters.weights_sent += 1
         self._counters.weights_held += weights.state == "held"
         self._counters.solver_failures += SOLVER_FAILED in weights.reasons
         if weights.reasons != (earlier.reasons if earlier else ()):
@@ -85,13 +91,16 @@ class Downstream:
             waiting.append(snapshots)
             return
         samples = self.weights.apply(snapshots.block)
+        self._counters.beams_sent += 1
         if to_output:
             beam = wire.Beam(snapshots.seq, snapshots.t_ns, self.weights.seq, samples)
-            self._output.send(wire.encode_beam(beam))
+            self._output.send(wire.encode_beam(beam, self._serial(self._counters.beams_sent)))
         if radio:
             radio.send([samples])
-        self._counters.beams_sent += 1
 
-    def _count_stall(self) -> None:
-        self._counters.reader_stalls += 1
-        log.warning("a reader is not keeping up, and is missing messages")
+    def _encode_weights(self, weights: Weights) -> wire.Frames:
+        return wire.encode_weights(weights, self._serial(self._counters.weights_sent))
+
+    def _serial(self, count: int) -> int | None:
+        """What lets a reader count its own losses. Lockstep has none, and repeats exactly."""
+        return None if self._is_lockstep else count

@@ -1,6 +1,7 @@
 """From received frames into the pipeline, with every message accounted for."""
 
 import logging
+from collections.abc import Iterator
 
 from streamproc.errors import InputError
 from streamproc.processor import Pipeline
@@ -15,7 +16,7 @@ log = logging.getLogger(__name__)
 
 
 class Intake:
-    """Each `from_…` method takes one message, and returns the block if it accepted one."""
+    """Each `from_…` method takes one message, and returns the blocks that it accepted."""
 
     def __init__(self, pipeline: Pipeline, downstream: Downstream, counters: Counters) -> None:
         self._pipeline, self._downstream, self._counters = pipeline, downstream, counters
@@ -23,6 +24,8 @@ class Intake:
         self._channels = pipeline.geometry.channels
         self._is_lockstep = stream.mode == "lockstep"
         self._sequence = Sequence(clock_slack_ns=stream.telemetry_timeout_s * 1e9)
+        self._late_telemetry = 0
+        """Samples since the last block that were due before it. They may open a new run."""
         self._radio = RadioStream(pipeline.config, self._channels)
 
     def from_sender(self, frames: wire.Frames, blocks_allowed: bool) -> wire.Snapshots | None:
@@ -39,14 +42,24 @@ class Intake:
             return None
         return self._take_block(message, frames)
 
-    def from_radio(self, frames: wire.Frames) -> wire.Snapshots | None:
-        self._counters.messages_received += 1
+    def from_radio(self, frames: wire.Frames) -> Iterator[wire.Snapshots]:
         try:
-            message = self._radio.decode(frames)
+            blocks = self._radio.decode(frames)
         except MalformedError as error:
+            self._counters.messages_received += 1
             self._reject(error)
-            return None
-        return self._take_block(message, None)
+            blocks = []
+        return self._take_radio_blocks(blocks)
+
+    def flush_radio(self, only_if_paused: bool) -> Iterator[wire.Snapshots]:
+        return self._take_radio_blocks(self._radio.flush(only_if_paused))
+
+    def _take_radio_blocks(self, blocks: list[wire.Snapshots]) -> Iterator[wire.Snapshots]:
+        """One at a time, so that each is solved before the next. Each counts as a message."""
+        for block in blocks:
+            self._counters.messages_received += 1
+            if self._take_block(block, None):
+                yield block
 
     def _take_telemetry(self, message: wire.Acp, frames: wire.Frames) -> None:
         try:
@@ -54,6 +67,8 @@ class Intake:
         except InputError as error:
             raise MalformedError("telemetry", str(error)) from None
         self._counters.telemetry_accepted += 1
+        if (newest := self._sequence.newest) and message.t_ns <= newest[1]:
+            self._late_telemetry += 1
         if self._downstream.is_tapped(b"acp"):
             self._downstream.tap(frames)
 
@@ -80,6 +95,9 @@ class Intake:
             gap = sequence.lost - counters.blocks_lost
             log.warning("%d blocks are missing before block %d", gap, message.seq)
         counters.blocks_lost = sequence.lost
+        if arrival is not Arrival.RESTART:
+            counters.telemetry_late += self._late_telemetry
+        self._late_telemetry = 0
         if arrival is Arrival.DUPLICATE:
             counters.blocks_duplicate += 1
             log.warning("block %d came twice; the copy is dropped", message.seq)
@@ -97,4 +115,4 @@ class Intake:
         by_cause = f"rejected_{error.cause}"
         setattr(self._counters, by_cause, getattr(self._counters, by_cause) + 1)
         self._counters.messages_rejected += 1
-        log.warning("rejected a message: %s", error)
+        log.warning("rejected a message: %s", error, extra={"kind": error.cause})

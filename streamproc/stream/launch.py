@@ -44,7 +44,7 @@ def on_free_ports(config: Config) -> Config:
             for name in config.stream.endpoints
         }
     endpoints = {name: f"tcp://127.0.0.1:{port}" for name, port in ports.items()}
-    return config.updated(stream=endpoints)
+    return config.updated(stream=endpoints, metrics={"port": None})
 
 
 def as_toml(config: Config) -> str:
@@ -52,7 +52,8 @@ def as_toml(config: Config) -> str:
     for section, keys in config.model_dump(mode="json", exclude_none=True).items():
         lines.append(f"[{section}]")
         lines += (f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items())
-    return "\n".join(lines) + "\n"
+    # JSON's values are valid TOML, but for a bare DEL.
+    return "\n".join(lines).replace("\x7f", "\\u007f") + "\n"
 
 
 @contextlib.contextmanager

@@ -1,6 +1,6 @@
 """msgpack maps and sample payloads from outside, checked before anything is allocated for them."""
 
-from typing import Any, Literal
+from typing import Any, Literal, TypeGuard
 
 import msgpack
 import numpy as np
@@ -56,6 +56,10 @@ def unpack_map(frame: Any) -> dict[Any, Any]:
     if _is_deeper(fields.values(), MAX_NESTING - 1):
         raise MalformedError("header", f"the header is nested more than {MAX_NESTING} deep")
     return fields
+
+
+def is_number_list(value: Any) -> TypeGuard[list[float]]:
+    return type(value) is list and all(type(item) in (float, int) for item in value)
 
 
 def describe_samples(samples: Block) -> dict[str, Any]:

@@ -1,8 +1,10 @@
 """CURVE keys, and the rule that nothing leaves the machine unencrypted by accident."""
 
 import ipaddress
+import logging
 import os
 import re
+import struct
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +15,8 @@ from streamproc.config import Config
 from streamproc.config.stream import SecurityConfig
 from streamproc.errors import InputError
 from streamproc.textfiles import read_text
+
+log = logging.getLogger(__name__)
 
 PUBLIC_SUFFIX, SECRET_SUFFIX = ".key", ".key_secret"
 
@@ -36,7 +40,10 @@ def read_key_pair(path: Path) -> KeyPair:
     """The keys in `path`, or in the secret file beside it if `path` is the public one."""
     if path.suffix.lower() == PUBLIC_SUFFIX and path.with_suffix(SECRET_SUFFIX).exists():
         path = path.with_suffix(SECRET_SUFFIX)
-    return KeyPair(_read_key(path, "public"), _read_key(path, "secret"))
+    keys = KeyPair(_read_key(path, "public"), _read_key(path, "secret"))
+    if zmq.curve_public(keys.secret) != keys.public:
+        raise InputError(f"{path}: its public key does not belong to its secret key")
+    return keys
 
 
 def secure_client(socket: zmq.Socket[bytes], config: SecurityConfig) -> None:
@@ -63,6 +70,8 @@ class Gate:
 
     def callback(self, domain: str, key: bytes) -> bool:
         """The authenticator's question: may this client in?"""
+        if key not in self._allowed:
+            log.warning("refused a client whose key is not listed: %s", key.decode())
         return key in self._allowed
 
     def secure(self, socket: zmq.Socket[bytes]) -> None:
@@ -109,7 +118,8 @@ def _read_allow_list(folder: Path | None) -> set[bytes]:
         raise InputError("security.allowed_clients: missing; name a folder of clients' .key files")
     if not folder.is_dir():
         raise InputError(f"security.allowed_clients: {folder} is not a folder")
-    paths = [path for path in folder.iterdir() if path.suffix.lower() == PUBLIC_SUFFIX]
+    # macOS leaves a hidden ._NAME beside each file that it copies.
+    paths = [path for path in folder.glob("[!.]*") if path.suffix.lower() == PUBLIC_SUFFIX]
     if not paths:
         raise InputError(f"security.allowed_clients: {folder} has no {PUBLIC_SUFFIX} file")
     return {_read_key(path, "public") for path in paths}
@@ -118,6 +128,11 @@ def _read_allow_list(folder: Path | None) -> set[bytes]:
 def _read_key(path: Path, kind: str) -> bytes:
     # pyzmq's reader would do, but for files that an editor has saved in another encoding.
     found = re.search(rf"""^\s*{kind}-key\s*=\s*["'](\S{{40}})["']""", read_text(path), re.M)
-    if found is None or not set(found[1].encode()) <= set(z85.Z85CHARS):
+    if found is None:
         raise InputError(f"{path}: holds no CURVE {kind} key")
-    return found[1].encode()
+    key = found[1].encode()
+    try:
+        z85.decode(key)
+    except (KeyError, ValueError, struct.error):
+        raise InputError(f"{path}: its {kind} key is damaged") from None
+    return key

@@ -66,7 +66,9 @@ class Sequence:
 
     def _advance(self, expected: int, seq: int, t_ns: int) -> None:
         # If the old run carries on, what looked like a restart was one stray block.
-        if seq not in (expected, self._interrupted_seq):
+        if self._interrupted_seq is not None and expected < self._interrupted_seq <= seq:
+            expected = self._interrupted_seq
+        if seq != expected:
             self.lost += seq - expected
             self._missing.extend(range(max(expected, seq - WINDOW_BLOCKS), seq))
         self._interrupted_seq, self.newest = None, (seq, t_ns)

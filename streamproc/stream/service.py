@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from streamproc.config import Config
+from streamproc.errors import InputError
 
 if TYPE_CHECKING:
     from streamproc.stream.daemon import Daemon
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+# The longest from a signal, and from an error, to the end of the process.
+_STOP_S, _EXIT_S = 1.6, 1.0
 # glibc's mallopt parameters.
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 # The longest that the solver's Python code may keep ingest waiting for the interpreter.
@@ -25,23 +28,41 @@ _SWITCH_INTERVAL_S = 2e-4
 
 
 def serve(config: Config) -> None:
-    """Run a daemon until a signal stops it. Call from the main thread of its own process."""
+    """Run a daemon until a signal stops it. Call from the main thread of its own process.
+
+    However this ends, so does the process, whatever threads and sockets remain.
+    """
+    try:
+        _serve(config)
+    except BaseException as error:
+        _end_after(_EXIT_S, status=2 if isinstance(error, InputError | OSError) else 1)
+        raise
+
+
+def _serve(config: Config) -> None:
     # There is nothing to drain yet, and the compiler would swallow an exception.
     _on_stop_signal(lambda: os._exit(0))
     from streamproc.stream.daemon import Daemon
 
     threading.excepthook = _end_process
     daemon = Daemon(config)
-    if config.metrics.port is not None:
-        from streamproc.stream.metrics import serve_metrics
+    try:
+        if config.metrics.port is not None:
+            from streamproc.stream.metrics import serve_metrics
 
-        serve_metrics(config.metrics.host, config.metrics.port, daemon.status)
-    daemon.pipeline.warm_up()
+            serve_metrics(config.metrics.host, config.metrics.port, daemon.status)
+        daemon.pipeline.warm_up()
+    except BaseException:
+        daemon.close()
+        raise
     _tune_for_streaming()
     _on_stop_signal(lambda: _drain_or_die(daemon))
     places = ", ".join(f"{name} {endpoint}" for name, endpoint in daemon.endpoints.items())
     log.info("ready: %s, %s; %s", config.beamformer.method, config.stream.mode, places)
-    daemon.run()
+    try:
+        daemon.run()
+    except Exception as error:  # even an OSError is now a crash, and not bad input
+        raise RuntimeError("the daemon crashed") from error
 
 
 def _on_stop_signal(action: Callable[[], None]) -> None:
@@ -54,6 +75,14 @@ def _drain_or_die(daemon: "Daemon") -> None:
     for number in _STOP_SIGNALS:
         signal.signal(number, signal.SIG_DFL)
     daemon.stop()
+    _end_after(_STOP_S, status=0)
+
+
+def _end_after(delay_s: float, status: int) -> None:
+    """End the process then, unless it has ended by itself."""
+    timer = threading.Timer(delay_s, os._exit, [status])
+    timer.daemon = True
+    timer.start()
 
 
 def _end_process(crash: Any) -> None:

@@ -75,7 +75,10 @@ class DaemonSockets:
         self.control = self._serve("control", zmq.ROUTER, queue, _MAX_REQUEST_BYTES)
         self.tap = self._serve("tap", zmq.XPUB, _TAP_QUEUE_FACTOR * queue, _MAX_REQUEST_BYTES)
         # ZeroMQ cuts off the sender of an oversized message, and this is the only sign of it.
-        self.disconnects = self.snapshots.get_monitor_socket(zmq.EVENT_DISCONNECTED)
+        self.disconnects = [
+            socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
+            for socket in (self.snapshots, self.telemetry)
+        ]
 
         self.radio_samples: Socket | None = None
         self.radio_beam: Socket | None = None

@@ -13,12 +13,14 @@ from streamproc.stream.packing import (
     MAX_SNAPSHOTS,
     MalformedError,
     describe_samples,
+    is_number_list,
     pack,
     unpack_map,
     view_samples,
 )
 
 VERSION = 1
+TOPICS = (b"snapshots", b"acp", b"weights", b"beam", b"event")
 
 Frames = Sequence[Any]
 """Each frame is anything with the buffer protocol."""
@@ -65,14 +67,13 @@ def encode_acp(t_ns: int, values: Sequence[float]) -> Frames:
     return b"acp", pack({"v": VERSION, "t_ns": t_ns, "values": [float(v) for v in values]})
 
 
-def encode_weights(weights: Weights) -> Frames:
-    header = {"v": VERSION, **describe_samples(weights.w), **describe_weights(weights)}
-    return b"weights", pack(header), weights.w
+def encode_weights(weights: Weights, serial: int | None = None) -> Frames:
+    return _encode_output(b"weights", describe_weights(weights), weights.w, serial)
 
 
-def encode_beam(beam: Beam) -> Frames:
-    header = {"v": VERSION, "seq": beam.seq, "t_ns": beam.t_ns, "weights_seq": beam.weights_seq}
-    return b"beam", pack(header | describe_samples(beam.samples)), beam.samples
+def encode_beam(beam: Beam, serial: int | None = None) -> Frames:
+    header = {"seq": beam.seq, "t_ns": beam.t_ns, "weights_seq": beam.weights_seq}
+    return _encode_output(b"beam", header, beam.samples, serial)
 
 
 def encode_event(event: Event) -> Frames:
@@ -133,7 +134,7 @@ def decode_input(frames: Frames, channels: int) -> Snapshots | Acp:
     t_ns = _integer(header, "t_ns", lowest=-(2**63))
     if topic == b"acp":
         values = header.get("values")
-        if type(values) is not list or not all(type(value) in (float, int) for value in values):
+        if not is_number_list(values):
             raise MalformedError("telemetry", f"values is {values!r:.60}, not a list of numbers")
         return Acp(t_ns, values)
     seq = _integer(header, "seq", lowest=0)
@@ -156,6 +157,15 @@ def decode_output(frames: Frames) -> Message | None:
     if topic == b"beam":
         return Beam(header["seq"], header["t_ns"], header["weights_seq"], samples)
     return Snapshots(header["seq"], header["t_ns"], samples)
+
+
+def _encode_output(
+    topic: bytes, header: dict[str, Any], payload: Complex, serial: int | None
+) -> Frames:
+    header = {"v": VERSION, **describe_samples(payload), **header}
+    if serial is not None:
+        header["serial"] = serial
+    return topic, pack(header), payload
 
 
 def _integer(header: dict[Any, Any], key: str, lowest: int) -> int:
