@@ -64,8 +64,10 @@ def _count_sources(values: Real, snapshots: float) -> tuple[int, float]:
         spread = root_sum * (1 / np.sqrt(rows) + 1 / np.sqrt(columns)) ** (1 / 3)
         edge = (root_sum**2 + _FALSE_ALARM_MARGIN * spread) * np.exp(4 / np.sqrt(freedom))
         noise_power = tails[candidate + 1] * snapshots / freedom
-        if values[candidate] > noise_power * max(edge / snapshots, _LEAST_SOURCE_TO_NOISE):
+        threshold = noise_power * max(edge / snapshots, _LEAST_SOURCE_TO_NOISE)
+        # Few eigenvalues are left to judge by, so it takes more to overturn an earlier verdict.
+        if 2 * candidate >= rank and count < candidate:
+            threshold *= 2 * np.exp(12 / freedom)
+        if values[candidate] > threshold:
             count = candidate + 1
-        elif 2 * (candidate + 1) >= rank:
-            break  # too few are left to judge by
     return count, tails[count] * snapshots / ((channels - count) * max(snapshots - count, 1.0))

@@ -25,7 +25,7 @@ class Diagnosis(NamedTuple):
     faults: Real
     """An index into FAULTS for each channel, (M,). If any is not 0, the rest is not filled in."""
     precision: Complex
-    """R̂⁻¹, (M, M)."""
+    """The inverse of R̂ about the mean, (M, M), so that a DC offset does not pass for noise."""
     noise_power: float
     """A rough figure; 0 if the samples have no noise, or there are too few to tell."""
     levels: Real
@@ -37,15 +37,15 @@ class Diagnosis(NamedTuple):
 @kernel
 def diagnose(covariance: Complex, mean: Complex, snapshots: float, invert: bool) -> Diagnosis:
     """Without `invert`, for want of snapshots, only lifeless channels are found."""
-    size = len(mean)
+    size, centred = len(mean), covariance_about(covariance, mean, mean)
     power, faults, levels = np.zeros(size), np.zeros(size), np.zeros(size)
     for channel in range(size):
-        power[channel], levels[channel] = covariance[channel, channel].real, 1.0
+        power[channel], levels[channel] = centred[channel, channel].real, 1.0
     has_faults = _find_lifeless(power, mean, faults)
     if has_faults or not invert:
         return Diagnosis(faults, covariance, 0.0, levels, not has_faults)
 
-    whitener = dense.whitener(covariance)
+    whitener = dense.whitener(centred)
     precision = dense.product(dense.adjoint(whitener), whitener)
     # What the other channels cannot predict of each: mostly its noise.
     unpredicted, share = np.zeros(size), np.zeros(size)
@@ -67,17 +67,32 @@ def diagnose(covariance: Complex, mean: Complex, snapshots: float, invert: bool)
 
 
 @subroutine
-def _find_lifeless(power: Real, mean: Complex, faults: Real) -> bool:
-    variance, varying, count = np.zeros(len(power)), np.zeros(len(power)), 0
-    for channel in range(len(power)):
-        variance[channel] = power[channel] - dense.squared(mean[channel])
-        if variance[channel] > _NO_NOISE * power[channel]:
+def covariance_about(covariance: Complex, mean: Complex, centre: Complex) -> Complex:
+    """E[(x − centre)(x − centre)ᴴ], from E[x xᴴ] and E[x]."""
+    result = dense.zero_matrix(len(mean), len(mean))
+    for row in range(len(mean)):
+        shift = mean[row] - centre[row]
+        for column in range(len(mean)):
+            result[row, column] = (
+                covariance[row, column]
+                - shift * centre[column].conjugate()
+                - centre[row] * mean[column].conjugate()
+            )
+    return result
+
+
+@subroutine
+def _find_lifeless(variance: Real, mean: Complex, faults: Real) -> bool:
+    varying, count = np.zeros(len(mean)), 0
+    for channel in range(len(mean)):
+        if variance[channel] > _NO_POWER * dense.squared(mean[channel]):
             varying[count] = variance[channel]
             count += 1
     floor, found = _NO_POWER * _median(varying[:count]) if count else 0.0, False
-    for channel in range(len(power)):
-        if variance[channel] <= max(floor, _NO_POWER * power[channel]):
-            faults[channel], found = _STUCK if power[channel] > floor else _DEAD, True
+    for channel in range(len(mean)):
+        offset_power = dense.squared(mean[channel])
+        if variance[channel] <= max(floor, _NO_POWER * offset_power):
+            faults[channel], found = _STUCK if offset_power > floor else _DEAD, True
     return found
 
 
@@ -87,13 +102,19 @@ def _find_levels(precision: Complex, noise_power: float, snapshots: float, level
 
     The unpredicted power is also large at the array's ends when sources crowd together.
     Dividing by the predictor's noise gain removes that, but underrates a very noisy channel.
-    So both must agree.
+    So both must agree, and by more when the sources leave few dimensions to the noise.
     """
     size, is_level = len(levels), True
-    per_gain = np.zeros(size)
+    per_gain, trace, squares = np.zeros(size), 0.0, 0.0
     for channel in range(size):
-        per_gain[channel] = precision[channel, channel].real / dense.energy(precision[channel])
-    typical, chance = _median(per_gain), max(_UNEVEN, np.exp(5 / np.sqrt(snapshots - size)))
+        diagonal, row_energy = precision[channel, channel].real, dense.energy(precision[channel])
+        per_gain[channel], trace, squares = (
+            diagonal / row_energy,
+            trace + diagonal,
+            squares + row_energy,
+        )
+    noise_dimensions, typical = trace * trace / squares, _median(per_gain)
+    chance = max(_UNEVEN, np.exp(5 / np.sqrt(snapshots - size)), np.exp(9 / noise_dimensions**1.5))
     for channel in range(size):
         plain, corrected = 1 / (noise_power * precision[channel, channel].real), per_gain[channel]
         corrected /= typical

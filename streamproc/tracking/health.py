@@ -70,7 +70,7 @@ def assess(
     if not found.is_plain:
         reasons += describe(channels[found.levels > NOISY], "noisy")
         scale = found.levels**-0.5
-    expectation = Expectation(channels, found.precision, snapshots)
+    expectation = Expectation(channels, found.precision, mean, snapshots)
     return Health(
         channels, excluded, reasons, covariance, mean, scale, found.noise_power, expectation
     )

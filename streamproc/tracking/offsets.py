@@ -29,13 +29,12 @@ class Offsets:
         """Take in `fresh`, and say whether the remembered samples have offsets that matter."""
         if health.expectation is None:
             return False
-        channels, precision, snapshots = health.expectation
-        share = _whitened_power(precision, health.mean)
+        channels, precision, mean, snapshots = health.expectation
         chance = (len(channels) + 8 * math.sqrt(len(channels)) + 8) / (snapshots - len(channels))
-        if share <= (1 - share) * max(chance, _HARMLESS):
+        if _whitened_power(precision, mean) <= max(chance, _HARMLESS):
             self.clear()
             return False
-        if _whitened_power(precision, health.mean - self.mean[channels]) > min(chance, 0.5):
+        if _whitened_power(precision, mean - self.mean[channels]) > chance:
             self.clear()
         self._weight = min(self._weight, _MEMORY_SNAPSHOTS) + fresh.weight
         self.mean = self.mean + (fresh.total - fresh.weight * self.mean) / self._weight

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from streamproc.arraytypes import Complex, Indices
 from streamproc.kernels import dense
 from streamproc.kernels.jit import kernel
+from streamproc.tracking.diagnosis import covariance_about
 from streamproc.tracking.moments import Moments
 
 # New power, in noise powers, that the remembered covariance must fail to predict.
@@ -18,13 +19,16 @@ class Expectation(NamedTuple):
 
     channels: Indices
     precision: Complex
-    """R̂⁻¹ on those channels."""
+    """The inverse of R̂ about `mean`, on those channels."""
+    mean: Complex
     snapshots: float
 
     def is_broken_by(self, fresh: Moments) -> bool:
         """Whether `fresh` has power that R̂ lacks, or a channel has gone quiet."""
         size, count = len(self.channels), fresh.snapshots
-        whitened_power, least_error = _compare(self.precision, fresh.averages(self.channels)[0])
+        whitened_power, least_error = _compare(
+            self.precision, self.mean, *fresh.averages(self.channels)
+        )
         inflation = self.snapshots / (self.snapshots - size)
         deviation = inflation * math.sqrt(size * (1 / count + inflation / self.snapshots))
         if whitened_power - size * inflation > max(_DEVIATIONS * deviation, _LEAST_SURPRISE):
@@ -33,9 +37,11 @@ class Expectation(NamedTuple):
 
 
 @kernel
-def _compare(precision: Complex, covariance: Complex) -> tuple[float, float]:
+def _compare(
+    precision: Complex, centre: Complex, covariance: Complex, mean: Complex
+) -> tuple[float, float]:
     """tr(R̂⁻¹S); and the least of the channels' prediction errors, over what each used to be."""
-    whitened = dense.product(precision, covariance)
+    whitened = dense.product(precision, covariance_about(covariance, mean, centre))
     trace, least = 0.0, math.inf
     for channel in range(len(precision)):
         trace += whitened[channel, channel].real

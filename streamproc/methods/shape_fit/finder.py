@@ -21,6 +21,9 @@ from streamproc.methods.subspace import Subspace
 _SEARCH_STEP, _FAINT_STEP, _LEAST_REACH = 0.2, 0.125, 0.2
 _MOST_SEARCH_POINTS, _MOST_FAINT_POINTS = 4096, 256
 _FIRST_MISMATCH = 0.05
+# An unlisted source this near the wanted one, in beamwidths, is its smear.
+_SMEAR = 0.12
+_OVERWHELMING = 1000.0  # a log likelihood ratio
 # Unlisted interferers expected in the field of view, with a list of hints and without one.
 _UNLISTED_WITH_HINTS, _UNLISTED_WITHOUT = 0.5, 2.0
 # A tracked fit is doubted once its worst mismatch is this large and has grown this much.
@@ -100,17 +103,28 @@ class SourceFinder:
             model, _signal(subspace, observation), start, observation
         )
         labelling = label(model, track.fit, self._sectors, self._incumbent)
-        lead = labelling.with_candidate - labelling.without
-        # A faint source in the look sector is the wanted one, or else one more unlisted one.
-        stray = math.log(2 * self._sectors.reaches[0] * self._sectors.unlisted_density)
-        if lead + min(stray, 0.0) < 0:
+        if not labelling.holds_against(_OVERWHELMING, self._sectors):
             faint = self._scan(model, track.fit.parameters, observation, subspace)
-            if lead + np.logaddexp(0, stray + faint.evidence) < np.logaddexp(0, faint.evidence):
+            if not labelling.holds_against(faint.evidence, self._sectors):
                 self._incumbent = math.nan
                 angle = self._look_angles[faint.point]
                 return Finding(track.fit, faint, angle, track.acp, track.mismatch)
         self._incumbent = float(track.fit.parameters.angles[labelling.candidate])
         return Finding(track.fit, labelling.candidate, self._incumbent, track.acp, track.mismatch)
+
+    def images_of(self, wanted: int, angles: Real) -> list[int]:
+        """The sources that are the wanted one: a strong source that moves is fitted as several."""
+        centres, reaches, _ = self._sectors
+        smear, listed = math.radians(_SMEAR * self._geometry.beamwidth_deg), angles.tolist()
+        near = [
+            source for source, angle in enumerate(listed) if abs(angle - listed[wanted]) < smear
+        ]
+        return [
+            source
+            for source in near
+            if source == wanted
+            or (np.cos(listed[source] - centres[1:]) < np.cos(reaches[1:])).all()
+        ]
 
     def _carried_over(self, observation: Observation) -> Parameters:
         """The last estimates, for today's channels and presumed shape."""
@@ -138,7 +152,7 @@ class SourceFinder:
             track.fit = fit(model, signal, start, track.walls, track.fit.mismatch)
             track.channels, track.age = observation.channels, track.age + 1
             track.acp = presumed + track.fit.parameters.shape * error
-            worst = track.mismatch = _significant_mismatch(track.fit)
+            worst = track.mismatch = _significant_mismatch(model, track.fit)
             track.baseline = min(track.baseline, worst)
             is_familiar = worst < _DOUBTFUL_GROWTH * track.baseline
             if worst < DOUBTFUL_MISMATCH or (is_familiar and track.age < _SEARCH_EVERY_UPDATES):
@@ -146,7 +160,7 @@ class SourceFinder:
             candidates.append((track.fit, track.walls))
         candidates += self._search(model, signal, start)
         best, walls = min(candidates, key=lambda found: self._implausibility(model, found[0]))
-        acp, worst = presumed + best.parameters.shape * error, _significant_mismatch(best)
+        acp, worst = presumed + best.parameters.shape * error, _significant_mismatch(model, best)
         return _Track(best, walls, observation.channels, acp, worst, baseline=worst)
 
     def _search(
@@ -181,8 +195,12 @@ class SourceFinder:
         return scan_faint(sector, subspace.vectors, levels, subspace.count, observation.snapshots)
 
 
-def _significant_mismatch(found: Fit) -> float:
-    return max(*(found.mismatch - 2 * found.resolution).tolist(), 0.0)
+def _significant_mismatch(model: ArrayModel, found: Fit) -> float:
+    worst: float = max((found.mismatch - 2 * found.resolution).tolist())
+    # Where the gains could absorb all of the residual, mismatch and receiver errors look alike.
+    count, channels = found.responses.shape
+    absorbable = (channels - 1) / (count * (channels - count))
+    return max(worst - 2 * model.gain_variance * absorbable**3, 0.0)
 
 
 def _signal(subspace: Subspace, observation: Observation) -> Signal:

@@ -43,6 +43,8 @@ class Fit(NamedTuple):
     resolution: Real
     """The ε that sampling noise alone amounts to, (d,)."""
     gain_whitener: Complex
+    wobble: Complex
+    """What is left of the parameters' uncertainty: see `newton.Step` and `newton.wobble`."""
     cost: float
     """The negative log evidence, for comparing fits of the same signal."""
 
@@ -80,7 +82,8 @@ def fit(model: ArrayModel, signal: Signal, start: Parameters, walls: Real, misma
     cost += dense.log_determinant(step.gain_whitener)
     for channel in range(channels):
         cost -= np.log(dense.squared(parameters.gains[channel]))
-    return Fit(parameters, at.vectors[:count], mismatch, resolution, step.gain_whitener, cost)
+    responses, wobble = at.vectors[:count], newton.wobble(at, step)
+    return Fit(parameters, responses, mismatch, resolution, step.gain_whitener, wobble, cost)
 
 
 @subroutine

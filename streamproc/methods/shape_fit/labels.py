@@ -14,8 +14,10 @@ from streamproc.kernels.jit import kernel, subroutine
 from streamproc.methods.shape_fit.fitting import Fit
 from streamproc.methods.shape_fit.model import ArrayModel
 
-# Prior odds: that the wanted source is strong enough to count, and that a listed one is on.
-_COUNTED_ODDS = 5.0
+# Prior odds, against its being off: that the wanted source is strong enough to count, that it
+# is on but fainter, and that a listed interferer is on.
+_COUNTED_ODDS = 20.0
+_FAINT_ODDS = 10.0
 _LISTED_ODDS = 5.0
 # The odds in favour of the source that was the wanted one at the last update.
 _INCUMBENT_ODDS = 10.0
@@ -41,6 +43,19 @@ class Labelling(NamedTuple):
     with_candidate: float
     without: float
     """If the wanted source is none of them."""
+
+    def holds_against(self, evidence: float, sectors: Sectors) -> bool:
+        """Whether the candidate is the wanted source, given a faint one's log likelihood ratio.
+
+        A faint source in the look sector is the wanted one, or else one more unlisted one.
+        """
+        stray = math.log(min(2 * sectors.reaches[0] * sectors.unlisted_density, 1.0))
+        as_stray = self.with_candidate + _log_one_plus_exp(stray + evidence)
+        return as_stray >= self.without + _log_one_plus_exp(math.log(_FAINT_ODDS) + evidence)
+
+
+def _log_one_plus_exp(value: float) -> float:
+    return max(value, 0.0) + math.log1p(math.exp(-abs(value)))
 
 
 @kernel

@@ -20,7 +20,7 @@ from streamproc.results import Estimate
 POOR_FIT = "model: poor fit (multipath, or a wrong coupling table or geometry)"
 
 # The mismatch above which the fit is called poor, and below which it is good again.
-_POOR_MISMATCH, _FAIR_MISMATCH = 0.01, 0.005
+_POOR_MISMATCH, _FAIR_MISMATCH = 0.006, 0.003
 # A gain is named once it is this many standard deviations out, and at least this far from 1.
 _GAIN_DEVIATIONS, _LEAST_GAIN_FAULT = 4.0, 0.3
 
@@ -52,10 +52,18 @@ class ShapeFit(Method):
         if isinstance(wanted, Faint):
             # The whole signal subspace is interference, so the model need not be trusted with it.
             response, power = wanted.response, wanted.power * noise_power
-            unwanted = _rebuild(basis, excess, noise_power, -1)
+            unwanted = _rebuild(basis, excess, noise_power)
         else:
-            response, power = responses[wanted], powers[wanted]
-            unwanted = _rebuild(responses, powers, noise_power, wanted)
+            assert finding.fit is not None
+            images = self._finder.images_of(wanted, finding.fit.parameters.angles)
+            response, power, interference = (
+                responses[max(images, key=powers.item)],
+                0.0,
+                powers.copy(),
+            )
+            for source in images:
+                power, interference[source] = power + powers[source], 0.0
+            unwanted = _rebuild(responses, interference, noise_power)
         levels_db, gain = _measure(responses, powers / noise_power, unwanted, response)
         estimate = _estimate(finding, levels_db, noise_power, float(power * gain))
         return Solution(response, unwanted, estimate, self._reasons(finding, observation.channels))
@@ -88,14 +96,14 @@ def _estimate(finding: Finding, levels_db: Real, noise_power: float, sinr: float
 
 
 @kernel
-def _rebuild(responses: Complex, powers: Real, noise_power: float, left_out: int) -> Complex:
-    """σ²I + Σ p b bᴴ over the sources but one."""
+def _rebuild(responses: Complex, powers: Real, noise_power: float) -> Complex:
+    """σ²I + Σ p b bᴴ."""
     channels = responses.shape[1]
     covariance = dense.zero_matrix(channels, channels)
     for row in range(channels):
         covariance[row, row] = noise_power
         for source in range(len(responses)):
-            share = responses[source, row] * (powers[source] * (source != left_out))
+            share = responses[source, row] * powers[source]
             for column in range(channels):
                 covariance[row, column] += share * responses[source, column].conjugate()
     return covariance

@@ -40,9 +40,13 @@ class Step(NamedTuple):
     saving: float
     """The fall in cost that the linear model predicts."""
     gain_whitener: Complex
-    """V such that Vᴴ V is the covariance of the gains' relative errors, (M, M)."""
+    """V such that Vᴴ V is the covariance of the gains' relative errors, all else fixed, (M, M)."""
     gain_freedom: float
     """How many of the gains the data decide, as against the prior."""
+    reduced: Complex
+    """The Hessian in the angles and ACPs, with the gains eliminated, (d + P, d + P)."""
+    trade: Complex
+    """Column k, through Vᴴ, is how the gains make up for unknown k, (M, d + P + 1)."""
 
 
 @kernel
@@ -86,14 +90,39 @@ def newton_step(
 
     gram = dense.overlaps(rows, rows)
     absorbed = dense.product(dense.adjoint(whitened), whitened)
-    change, saving = _solve_reduced(model, parameters, walls, gram, absorbed)
+    reduced, slope = _reduce(model, parameters, walls, gram, absorbed)
+    change = dense.solve(dense.cholesky(reduced), slope)
+    saving = dense.inner(change, slope).real + absorbed[unknowns, unknowns].real
     gain_change, freedom = dense.zero_matrix(1, channels)[0], float(channels)
     for row in range(channels):
         left = whitened[row, unknowns] - dense.inner(change, whitened[row, :unknowns])
         for channel in range(row + 1):
             gain_change[channel] += whitener[row, channel].conjugate() * left
             freedom -= stiffness[channel] * dense.squared(whitener[row, channel])
-    return Step(change, gain_change, saving + absorbed[unknowns, unknowns].real, whitener, freedom)
+    return Step(change, gain_change, saving, whitener, freedom, reduced, whitened)
+
+
+@subroutine
+def wobble(at: Projection, step: Step) -> Complex:
+    """How each response may still be wrong through the angles and ACPs, with the gains following.
+
+    Each source in turn has d + P rows: independent errors of one standard deviation.
+    """
+    (count, channels), unknowns = at.basis.shape, len(step.change)
+    gain_errors = dense.product(dense.adjoint(step.gain_whitener), step.trade)
+    errors = dense.zero_matrix(count * unknowns, channels)
+    spread, slopes = dense.whitener(step.reduced), dense.zero_matrix(unknowns, channels)
+    for source in range(count):
+        for unknown in range(unknowns):
+            for channel in range(channels):
+                slope = -gain_errors[channel, unknown] * at.vectors[source, channel]
+                if unknown == source or unknown >= count:
+                    slope += at.vectors[max(unknown - count + 2, 1) * count + source, channel]
+                slopes[unknown, channel] = slope
+        mixed = dense.product(spread, slopes)
+        for unknown in range(unknowns):
+            dense.add_scaled(errors[source * unknowns + unknown], 0.5**0.5 + 0j, mixed[unknown])
+    return errors
 
 
 @subroutine
@@ -141,10 +170,10 @@ def _jacobian(at: Projection, amplitudes: Complex, residual: Complex) -> Complex
 
 
 @subroutine
-def _solve_reduced(
+def _reduce(
     model: ArrayModel, parameters: Parameters, walls: Real, gram: Complex, absorbed: Complex
-) -> tuple[Complex, float]:
-    """The change of the angles and ACPs, and its saving, with the gains eliminated."""
+) -> tuple[Complex, Complex]:
+    """The normal equations of the angles and ACPs, with their priors and without the gains."""
     unknowns, count = len(gram) - 1, len(parameters.angles)
     matrix, slope = dense.zero_matrix(unknowns, unknowns), dense.zero_matrix(1, unknowns)[0]
     for row in range(unknowns):
@@ -158,8 +187,7 @@ def _solve_reduced(
             stiffness = priors.shape_stiffness(departure)
         matrix[row, row] += stiffness + 1e-12 * gram[row, row].real
         slope[row] = (gram[unknowns, row] - absorbed[unknowns, row]).real - stiffness * departure
-    change = dense.solve(dense.cholesky(matrix), slope)
-    return change, dense.inner(change, slope).real
+    return matrix, slope
 
 
 @subroutine

@@ -19,8 +19,12 @@ def fill_penalty(
     spread = dense.overlaps(sensitivity, fit.gain_whitener)
     covariance = dense.overlaps(spread, spread)
     white = (fit.mismatch[source] + fit.resolution[source]) * dense.energy(response) / channels
+    unknowns = len(fit.wobble) // count
+    wobble = dense.overlaps(basis, fit.wobble[source * unknowns : (source + 1) * unknowns])
     for row in range(count):
         covariance[row, row] += white
+        for column in range(row + 1):
+            covariance[row, column] += dense.inner(wobble[row], wobble[column])
     whitener = dense.whitener(covariance)
     precision = dense.product(dense.adjoint(whitener), whitener)
     model, pulled = modelled[source], dense.zero_matrix(1, count)[0]
