@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from streamproc.arraytypes import Block, Complex, Real
 from streamproc.kernels import simd
 from streamproc.kernels.cpu import TILE_ROWS, VECTOR_BYTES
-from streamproc.kernels.jit import kernel
+from streamproc.kernels.jit import kernel, subroutine
 from streamproc.kernels.samples import flat_parts, smallest_blocks
 from streamproc.kernels.simd import Pointer
 
@@ -82,7 +82,7 @@ def _beamform(parts: NDArray[Any], w: Complex, buffer: Real, y: Real) -> None:
     _zero_non_finite(out, snapshots)
 
 
-@simd.subroutine
+@subroutine
 def _zero_non_finite(y: Pointer, snapshots: int) -> None:
     all_finite = True
     for k in range(2 * snapshots):  # This loop vectorises, and the next does not.

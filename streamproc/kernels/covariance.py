@@ -26,7 +26,7 @@ from numpy.typing import NDArray
 from streamproc.arraytypes import Block, Complex, Real
 from streamproc.kernels import simd
 from streamproc.kernels.cpu import TILE_ROWS, TILE_WIDTH, VECTOR_BYTES
-from streamproc.kernels.jit import kernel
+from streamproc.kernels.jit import kernel, subroutine
 from streamproc.kernels.samples import flat_parts, smallest_blocks
 from streamproc.kernels.simd import Pointer
 
@@ -99,7 +99,7 @@ def _moments(
     return True
 
 
-@simd.subroutine
+@subroutine
 def _read_strips(
     source: Pointer,
     snapshots: int,
@@ -137,7 +137,7 @@ def _read_strips(
         simd.add_to(table, padded + column, products, 1, padded)
 
 
-@simd.subroutine
+@subroutine
 def _fits_float32(table: Pointer, padded: int, columns: int, snapshots: int) -> bool:
     simd.no_unrolling()
     strongest = 0.0
@@ -148,7 +148,7 @@ def _fits_float32(table: Pointer, padded: int, columns: int, snapshots: int) -> 
     return _LEAST_POWER * snapshots < strongest < _MOST_ENERGY
 
 
-@simd.subroutine
+@subroutine
 def _multiply_strips(strips: Pointer, count: int, table: Pointer, padded: int) -> None:
     """Add the products between different strips, over `count` snapshots, to the Gram matrix."""
     simd.no_unrolling()
@@ -165,7 +165,7 @@ def _multiply_strips(strips: Pointer, count: int, table: Pointer, padded: int) -
                 column = _add_tile(strips, count, table, padded, row, column, 3)
 
 
-@simd.subroutine
+@subroutine
 def _add_tile(
     strips: Pointer, count: int, table: Pointer, padded: int, row: int, column: int, width: int
 ) -> int:
@@ -182,7 +182,7 @@ def _add_tile(
     return column + width * lanes
 
 
-@simd.subroutine
+@subroutine
 def _unfold(table: Pointer, padded: int, lanes: int) -> None:
     """Move the products within strips to their places in the Gram matrix.
 
@@ -201,7 +201,7 @@ def _unfold(table: Pointer, padded: int, lanes: int) -> None:
             table[(_GRAM_ROW + p) * padded + q] = table[(_GRAM_ROW + q) * padded + p] = product
 
 
-@simd.subroutine
+@subroutine
 def _assemble(table: Pointer, padded: int, channels: int, outer: Pointer, total: Pointer) -> None:
     """(a + ib)(c - id) = ac + bd + i(bc - ad), for channels a + ib and c + id."""
     simd.no_unrolling()

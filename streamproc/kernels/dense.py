@@ -45,6 +45,11 @@ def rescale(vector: Complex, factor: complex) -> None:
 
 
 @subroutine
+def zero_vector(length: int) -> Complex:
+    return np.zeros(length, np.complex128)
+
+
+@subroutine
 def zero_matrix(rows: int, columns: int) -> Complex:
     return np.zeros((rows, columns), np.complex128)
 
@@ -67,7 +72,7 @@ def product(left: Complex, right: Complex) -> Complex:
 
 @subroutine
 def apply(matrix: Complex, vector: Complex) -> Complex:
-    result = zero_matrix(1, len(matrix))[0]
+    result = zero_vector(len(matrix))
     for row in range(len(matrix)):
         total = 0j
         for column in range(len(vector)):
@@ -132,7 +137,7 @@ def cholesky(matrix: Complex) -> Complex:
 def solve(factor: Complex, right: Complex) -> Complex:
     """(L Lᴴ)⁻¹ right, for one vector."""
     size = len(right)
-    result = zero_matrix(1, size)[0]
+    result = zero_vector(size)
     for row in range(size):
         total = right[row]
         for k in range(row):

@@ -4,15 +4,11 @@ A kernel sees two kinds of value: pointers, indexed by element as in C and never
 and `Vectors`, a fixed number of vectors that live in registers. A tile is `Vectors` in rows.
 Counts of vectors must be constants. Vectors in memory need no alignment. To use an operation,
 its docstring is enough; to write one, see intrinsics.py.
-
-numba's cache watches only a kernel's own file: after editing this one, intrinsics.py or cpu.py,
-delete the `__pycache__` beside them.
 """
 
 import itertools
-from typing import Any, TypeAlias, cast
+from typing import Any, TypeAlias
 
-import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -30,15 +26,8 @@ from streamproc.kernels.intrinsics import (
     shuffle,
     vector_at,
 )
-from streamproc.kernels.jit import Function
 
 Pointer: TypeAlias = Any
-
-
-def subroutine(function: Function) -> Function:
-    """Compile `function` as a part of the kernels that call it. Python cannot call it."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    return cast(Function, numba.njit(**options)(function))
 
 
 @operation

@@ -9,7 +9,7 @@ from streamproc.linalg import loaded
 from streamproc.methods.base import Method, Observation, Solution
 from streamproc.methods.md_incm.reconstruction import SectorSum
 from streamproc.methods.qcqp import SOLVERS
-from streamproc.methods.subspace import split
+from streamproc.methods.subspace import invert
 from streamproc.results import Estimate
 
 
@@ -27,12 +27,12 @@ class GuLeshem(Method):
         self._solve_qcqp = SOLVERS[self.settings.qcqp_solver]
 
     def solve(self, observation: Observation) -> Solution:
-        subspace = split(observation.covariance, observation.snapshots)
-        precision, manifold = subspace.precision(observation.snapshots), observation.manifold
+        precision, noise_power = invert(observation.covariance, observation.snapshots)
+        manifold = observation.manifold
         coupling, adjoint = manifold.coupling, manifold.coupling.conj().T
-        incm = coupling @ self._sector_sum(adjoint @ precision @ coupling, manifold.acp) @ adjoint
+        summed = coupling @ self._sector_sum(adjoint @ precision @ coupling, manifold.acp) @ adjoint
         # The sum has almost no noise in the directions that no angle excites.
-        incm = loaded(incm, subspace.noise_power)
+        incm = loaded(summed, noise_power)
         presumed = manifold.response(self.scene.look_deg)
         response, _ = self._solve_qcqp(precision, incm, presumed, presumed, 0.0)
-        return Solution(response, incm, Estimate(noise_power=subspace.noise_power))
+        return Solution(response, incm, Estimate(noise_power=noise_power))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamproc.arraytypes import Complex, Real
+from streamproc.kernels import dense
 from streamproc.kernels.jit import kernel
 
 # A direction this far above the noise counts as a source however many snapshots there are.
@@ -27,13 +28,6 @@ class Subspace:
     """How many stand above the noise."""
     noise_power: float
 
-    def precision(self, snapshots: float) -> Complex:
-        """R̂⁻¹. With under two snapshots a channel, no eigenvalue is taken below the noise."""
-        is_short = snapshots < 2 * len(self.values)
-        values = np.maximum(self.values, self.noise_power) if is_short else self.values
-        inverse: Complex = (self.vectors.T / values) @ self.vectors.conj()
-        return inverse
-
 
 def split(covariance: Complex, snapshots: float) -> Subspace:
     """Count the sources in `covariance`, (M, M), and take the noise power from the rest."""
@@ -41,6 +35,31 @@ def split(covariance: Complex, snapshots: float) -> Subspace:
     values = np.maximum(rising[::-1], _DYNAMIC_RANGE * rising[-1])
     count, noise_power = _count_sources(values, float(snapshots))
     return Subspace(values, np.ascontiguousarray(vectors.T[::-1]), count, noise_power)
+
+
+def invert(covariance: Complex, snapshots: float) -> tuple[Complex, float]:
+    """R̂⁻¹ and the noise power, without the eigenvectors where R̂ is well enough known."""
+    channels = len(covariance)
+    if snapshots >= 2 * channels:
+        precision, level = _invert(covariance)
+        if level > _DYNAMIC_RANGE * channels:
+            # Sampling spreads the noise eigenvalues, and the smallest dominate the inverse.
+            return precision, level / (1 - channels / snapshots) ** 2
+    subspace = split(covariance, snapshots)
+    values = np.maximum(subspace.values, subspace.noise_power)
+    return (subspace.vectors.T / values) @ subspace.vectors.conj(), subspace.noise_power
+
+
+@kernel
+def _invert(covariance: Complex) -> tuple[Complex, float]:
+    """R̂⁻¹, and tr R̂⁻¹ / tr R̂⁻², in which the sources' large eigenvalues count for nothing."""
+    whitener = dense.whitener(covariance)
+    precision = dense.product(dense.adjoint(whitener), whitener)
+    trace, squares = 0.0, 0.0
+    for channel in range(len(precision)):
+        trace += precision[channel, channel].real
+        squares += dense.energy(precision[channel])
+    return precision, trace / squares
 
 
 @kernel

@@ -47,7 +47,7 @@ class Offsets:
         clear = offset_power * self._weight > 12 * (power - offset_power)
         if not clear.any() and health.expectation is not None:
             clear[np.argmax(np.abs(health.expectation.precision @ offset))] = True
-        return health.channels[clear]
+        return health.channels.compress(clear)
 
 
 def resembles(offset: Complex, responses: Complex) -> bool:

@@ -47,8 +47,9 @@ class Outcome(NamedTuple):
 
 def alternate(problem: Problem, solve: Solver, multiplier: float) -> Outcome:
     """`multiplier` is a guess at the QCQP's, such as the last update's; 0 will do."""
-    shape, correction = np.zeros(len(problem.slopes)), np.zeros(len(problem.incm), dtype=complex)
-    modelled, normal = problem.coupling @ problem.presumed, problem.dual @ problem.presumed
+    shape: Real = np.zeros(len(problem.slopes))
+    correction: Complex = np.zeros(len(problem.incm), dtype=complex)
+    modelled, normal = problem.coupling.dot(problem.presumed), problem.dual.dot(problem.presumed)
     turns, is_settled = 0, False
     while not is_settled and turns < _MOST_TURNS:
         corrected, multiplier = solve(problem.precision, problem.incm, normal, modelled, multiplier)
@@ -67,7 +68,7 @@ def _move_shape(
     channels, elements = problem.coupling.shape
     objective = dense.inner(corrected, dense.apply(problem.precision, corrected)).real
     allowed = dense.inner(modelled, dense.apply(problem.incm, modelled)).real
-    correction, moved = dense.zero_matrix(1, channels)[0], 0.0
+    correction, moved = dense.zero_vector(channels), 0.0
     for channel in range(channels):
         correction[channel] = corrected[channel] - modelled[channel]
         moved += dense.squared(correction[channel] - earlier[channel])

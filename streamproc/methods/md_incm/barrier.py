@@ -39,7 +39,7 @@ class ShapeProblem(NamedTuple):
 
 @kernel
 def steering_at(presumed: Complex, slopes: Real, shape: Real) -> Complex:
-    vector = dense.zero_matrix(1, len(presumed))[0]
+    vector = dense.zero_vector(len(presumed))
     for element in range(len(presumed)):
         phase = 0.0
         for acp in range(len(shape)):
@@ -70,7 +70,7 @@ def expand(problem: ShapeProblem, shape: Real) -> Real:
     terms[0, 0, 0] = dense.inner(pull, vectors[0]).real + 2 * dense.inner(c, vectors[0]).real
     terms[1, 0, 0] = dense.squared(skew) - np.log(slack) if slack > 0 else np.inf
     dense.add_scaled(pull, 1 + 0j, c)
-    bend = dense.zero_matrix(1, size)[0]
+    bend = dense.zero_vector(size)
     for i in range(acps):
         slope, room = vectors[i + 1], 1 - shape[i] * shape[i]
         skew_i, slack_i = dense.inner(d, slope), -2 * dense.inner(h, slope).real / slack
@@ -118,7 +118,7 @@ def minimise(problem: ShapeProblem, start: Real) -> Real:
 def _newton_step(terms: Real, weight: float) -> tuple[Complex, float]:
     """H⁻¹g and gᴴH⁻¹g, with H made diagonally dominant where it is not positive definite."""
     acps = terms.shape[1] - 1
-    hessian, gradient = dense.zero_matrix(acps, acps), dense.zero_matrix(1, acps)[0]
+    hessian, gradient = dense.zero_matrix(acps, acps), dense.zero_vector(acps)
     size = 0.0
     for i in range(acps):
         gradient[i] = terms[0, i + 1, 0] + weight * terms[1, i + 1, 0]

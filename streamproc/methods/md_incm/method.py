@@ -13,7 +13,7 @@ from streamproc.methods.base import Method, Observation, Solution
 from streamproc.methods.md_incm.alternation import Problem, alternate
 from streamproc.methods.md_incm.reconstruction import SectorSum, shape_offsets
 from streamproc.methods.qcqp import SOLVERS
-from streamproc.methods.subspace import Subspace, split
+from streamproc.methods.subspace import invert, split
 from streamproc.results import Estimate
 
 if TYPE_CHECKING:
@@ -39,7 +39,8 @@ class MultiDomainIncm(Method):
             self._finder = finder.SourceFinder(config, geometry, self.search_deg)
             self._reach_deg = min(self._reach_deg, _FOUND_REACH * geometry.beamwidth_deg)
         self._sector_sum = self._make_sum()
-        self._dual: tuple[Complex, Complex] | None = None
+        self._coupling: Complex | None = None
+        self._acp: list[float] | None = None
         self._multiplier = 0.0
 
     def forget(self) -> None:
@@ -48,37 +49,42 @@ class MultiDomainIncm(Method):
             self._finder.forget()
 
     def solve(self, observation: Observation) -> Solution:
-        subspace = split(observation.covariance, observation.snapshots)
-        found_deg = self._find_sectors(observation, subspace)
+        found_deg = self._find_sectors(observation)
         coupling, acp = observation.manifold.coupling, observation.manifold.acp
-        precision = subspace.precision(observation.snapshots)
-        adjoint = coupling.conj().T
-        element_precision = adjoint @ precision @ coupling
-        incm = coupling @ self._sector_sum(element_precision, acp) @ adjoint
-        incm = loaded(incm, subspace.noise_power)
+        precision, noise_power = invert(observation.covariance, observation.snapshots)
+        if self._coupling is not coupling:
+            self._coupling, self._adjoint = coupling, coupling.conj().T
+            self._dual = np.ascontiguousarray(solve_hermitian(coupling @ self._adjoint, coupling))
+        if self._acp != acp.tolist():
+            self._acp = acp.tolist()
+            self._presumed = self.geometry.steering(self.scene.look_deg, acp)
 
-        presumed = self.geometry.steering(self.scene.look_deg, acp)
-        dual = self._dual_of(coupling)
+        element_precision = self._adjoint.dot(precision).dot(coupling)
+        summed = self._sector_sum(element_precision, acp)
+        incm = loaded(coupling.dot(summed).dot(self._adjoint), noise_power)
         problem = Problem(
-            precision, element_precision, incm, coupling, dual, presumed, self._slopes
+            precision, element_precision, incm, coupling, self._dual, self._presumed, self._slopes
         )
         outcome = alternate(problem, self._solve_qcqp, self._multiplier)
-        self._multiplier, self.turns = outcome.multiplier, outcome.turns
+        self._multiplier = outcome.multiplier
         estimate = Estimate(
-            source_count=subspace.count,
+            source_count=None if found_deg is None else len(found_deg),
             angles_deg=found_deg,
             acp=acp + outcome.shape * self.geometry.acp_error,
-            noise_power=subspace.noise_power,
+            noise_power=noise_power,
         )
         return Solution(outcome.response, incm, estimate)
 
-    def _find_sectors(self, observation: Observation, subspace: Subspace) -> Real | None:
+    def _find_sectors(self, observation: Observation) -> Real | None:
         """Without hints, centre the sectors on the interferers found. Returns every angle."""
         if self._finder is None:
             return None
+        subspace = split(observation.covariance, observation.snapshots)
         finding = self._finder.find(observation, subspace)
-        angles_deg = np.degrees(finding.fit.parameters.angles) if finding.fit else np.zeros(0)
-        wanted = [finding.wanted] if isinstance(finding.wanted, int) else []
+        angles = finding.fit.parameters.angles if finding.fit else np.zeros(0)
+        angles_deg, wanted = np.degrees(angles), []
+        if isinstance(finding.wanted, int):
+            wanted = self._finder.images_of(finding.wanted, angles)
         # On the grid's own steps, so that a steady scene keeps its tables.
         step_deg = min(self.settings.angle_step_deg, self.geometry.beamwidth_deg / 10)
         centres_deg = (np.round(np.delete(angles_deg, wanted) / step_deg) * step_deg).tolist()
@@ -91,9 +97,3 @@ class MultiDomainIncm(Method):
         step_deg = min(self.settings.angle_step_deg, self.geometry.beamwidth_deg / 8)
         angles_deg = np.add.outer(self._centres_deg, sector_grid(0.0, self._reach_deg, step_deg))
         return SectorSum(self.geometry, angles_deg.ravel(), step_deg, self._shapes)
-
-    def _dual_of(self, coupling: Complex) -> Complex:
-        if self._dual is None or self._dual[0] is not coupling:
-            dual = solve_hermitian(coupling @ coupling.conj().T, coupling)
-            self._dual = coupling, np.ascontiguousarray(dual)
-        return self._dual[1]

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamproc.array.geometry import Geometry, directions
 from streamproc.arraytypes import Complex, Real
-from streamproc.kernels.incm import capon_sum, pack_offsets
+from streamproc.kernels.incm import capon_sum, pack
 
 # The sum is scaled to this step, so that a finer grid does not deepen the nulls.
 _REFERENCE_STEP_DEG = 0.5
@@ -27,12 +27,11 @@ class SectorSum:
     """A fixed grid of angles × shape offsets, around whatever shape is presumed."""
 
     def __init__(self, geometry: Geometry, angles_deg: Real, step_deg: float, shapes: Real) -> None:
-        self._geometry, self._angles_deg, self._repeats = geometry, angles_deg, len(shapes)
+        self._geometry, self._angles_deg = geometry, angles_deg
         self._scale = step_deg / _REFERENCE_STEP_DEG / len(shapes)
         # Positions are linear in the ACPs, so an offset multiplies a by the same at any shape.
-        moves_m = np.einsum("sp,pnx->snx", shapes, geometry.basis_m)
-        phases = geometry.wavenumber * np.einsum("snx,xa->asn", moves_m, directions(angles_deg))
-        self._offsets = pack_offsets(np.exp(1j * phases).reshape(-1, geometry.channels))
+        moves_m = np.einsum("sp,pnx->sxn", shapes, geometry.basis_m)
+        self._offsets = pack(np.exp(1j * geometry.wavenumber * directions(angles_deg).T @ moves_m))
         self._acp: list[float] | None = None
 
     def __call__(self, precision: Complex, acp: Real) -> Complex:
@@ -41,5 +40,7 @@ class SectorSum:
             return np.zeros_like(precision)
         if self._acp != acp.tolist():
             self._acp = acp.tolist()
-            self._centres = np.ascontiguousarray(self._geometry.steering(self._angles_deg, acp).T)
-        return self._scale * capon_sum(precision, self._centres, self._offsets, self._repeats)
+            self._centres = pack(self._geometry.steering(self._angles_deg, acp).T)
+        return self._scale * capon_sum(
+            precision, self._centres, self._offsets, len(self._angles_deg)
+        )

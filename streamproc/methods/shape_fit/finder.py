@@ -130,8 +130,8 @@ class SourceFinder:
         """The last estimates, for today's channels and presumed shape."""
         track, channels = self._track, observation.channels
         if track is None:
-            shape = np.zeros(self._geometry.acp_count)
-            return Parameters(np.zeros(0), shape, np.ones(len(channels), dtype=complex))
+            ones = np.ones(len(channels), dtype=complex)
+            return Parameters(np.zeros(0), np.zeros(self._geometry.acp_count), ones)
         angles, shape, gains = track.fit.parameters
         if channels is not track.channels and not np.array_equal(channels, track.channels):
             every_gain = np.ones(self._geometry.channels, dtype=complex)
@@ -171,7 +171,7 @@ class SourceFinder:
             start = Parameters(start.angles, 0 * start.shape, np.ones(channels, dtype=complex))
         sizes = np.linalg.norm(signal.rows, axis=1) ** 2
         data = signal.rows / np.sqrt(sizes + channels * signal.variances / _FIRST_MISMATCH)[:, None]
-        grid = responses(model, start._replace(angles=self._search_angles), False)
+        grid = responses(model, start._replace(angles=self._search_angles), 0)
         centres, reaches, _ = self._sectors
         sectors = np.column_stack([centres - reaches, centres + reaches])
         found = []
@@ -190,7 +190,7 @@ class SourceFinder:
     def _scan(
         self, model: ArrayModel, known: Parameters, observation: Observation, subspace: Subspace
     ) -> Faint:
-        sector = responses(model, known._replace(angles=self._look_angles), False)
+        sector = responses(model, known._replace(angles=self._look_angles), 0)
         levels = subspace.values / subspace.noise_power
         return scan_faint(sector, subspace.vectors, levels, subspace.count, observation.snapshots)
 

@@ -24,7 +24,7 @@ def redundancy(one: Complex, other: Complex) -> float:
 
 @subroutine
 def leak(into: Complex, other: Complex, expected_power: float) -> tuple[complex, float]:
-    """How much of the unit-power `other` is in `into`, and the inverse of that figure's variance."""
+    """How much of the unit-power `other` is in `into`, and one over that figure's variance."""
     count, power = len(into), dense.energy(into) / len(into)
     # A source that has just come on or gone off is not what the covariance remembers.
     if not 0.5 * expected_power < power < 2 * expected_power:

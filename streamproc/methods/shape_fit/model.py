@@ -34,12 +34,12 @@ class Parameters(NamedTuple):
 
 
 @kernel
-def responses(model: ArrayModel, parameters: Parameters, with_slopes: bool) -> Complex:
-    """The d responses. With slopes, d more rows follow for ∂/∂θ, and then d for each ACP."""
+def responses(model: ArrayModel, parameters: Parameters, sloped: int) -> Complex:
+    """The d responses. If `sloped` is d, not 0, d rows follow for ∂/∂θ, then d for each ACP."""
     angles, shape, gains = parameters
     places, levers = model.places, model.levers
     count, elements = len(angles), len(places)
-    rows = zero_matrix(count * (2 + len(shape)) if with_slopes else count, elements)
+    rows = zero_matrix(count + sloped * (1 + len(shape)), elements)
     for source in range(count):
         sine, cosine = np.sin(angles[source]), np.cos(angles[source])
         for element in range(elements):
@@ -50,7 +50,7 @@ def responses(model: ArrayModel, parameters: Parameters, with_slopes: bool) -> C
             phase = x * sine + y * cosine
             value = complex(np.cos(phase), np.sin(phase))
             rows[source, element] = value
-            if with_slopes:
+            if sloped:
                 rows[count + source, element] = 1j * (x * cosine - y * sine) * value
                 for acp in range(len(shape)):
                     rate = levers[acp, element, 0] * sine + levers[acp, element, 1] * cosine

@@ -51,7 +51,7 @@ class Step(NamedTuple):
 
 @kernel
 def project(model: ArrayModel, parameters: Parameters, data: Complex) -> Projection:
-    vectors = responses(model, parameters, np.bool_(True))
+    vectors = responses(model, parameters, len(data))
     basis, triangle = dense.orthonormal(vectors[: len(parameters.angles)])
     amplitudes = dense.product(dense.overlaps(data, basis), triangle)
     return Projection(vectors, basis, amplitudes, dense.outside(data, basis))
@@ -93,7 +93,7 @@ def newton_step(
     reduced, slope = _reduce(model, parameters, walls, gram, absorbed)
     change = dense.solve(dense.cholesky(reduced), slope)
     saving = dense.inner(change, slope).real + absorbed[unknowns, unknowns].real
-    gain_change, freedom = dense.zero_matrix(1, channels)[0], float(channels)
+    gain_change, freedom = dense.zero_vector(channels), float(channels)
     for row in range(channels):
         left = whitened[row, unknowns] - dense.inner(change, whitened[row, :unknowns])
         for channel in range(row + 1):
@@ -138,7 +138,7 @@ def longest_fraction(model: ArrayModel, step: Step, count: int) -> float:
 @subroutine
 def advance(parameters: Parameters, step: Step, fraction: float) -> Parameters:
     count, acps, channels = len(parameters.angles), len(parameters.shape), len(parameters.gains)
-    angles, shape, gains = np.zeros(count), np.zeros(acps), dense.zero_matrix(1, channels)[0]
+    angles, shape, gains = np.zeros(count), np.zeros(acps), dense.zero_vector(channels)
     for source in range(count):
         angles[source] = parameters.angles[source] + fraction * step.change[source].real
     for acp in range(acps):
@@ -175,7 +175,7 @@ def _reduce(
 ) -> tuple[Complex, Complex]:
     """The normal equations of the angles and ACPs, with their priors and without the gains."""
     unknowns, count = len(gram) - 1, len(parameters.angles)
-    matrix, slope = dense.zero_matrix(unknowns, unknowns), dense.zero_matrix(1, unknowns)[0]
+    matrix, slope = dense.zero_matrix(unknowns, unknowns), dense.zero_vector(unknowns)
     for row in range(unknowns):
         for column in range(row + 1):
             matrix[row, column] = (gram[row, column] - absorbed[row, column]).real

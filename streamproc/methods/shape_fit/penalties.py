@@ -27,7 +27,7 @@ def fill_penalty(
             covariance[row, column] += dense.inner(wobble[row], wobble[column])
     whitener = dense.whitener(covariance)
     precision = dense.product(dense.adjoint(whitener), whitener)
-    model, pulled = modelled[source], dense.zero_matrix(1, count)[0]
+    model, pulled = modelled[source], dense.zero_vector(count)
     for row in range(count):
         for column in range(count):
             pulled[row] += precision[row, column] * model[column]
