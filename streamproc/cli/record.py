@@ -8,6 +8,7 @@ import click
 
 from streamproc.cli.options import PATH, with_config
 from streamproc.config import Config
+from streamproc.errors import InputError
 from streamproc.logs import log_to_stderr, printable
 from streamproc.recordings.recorder import record
 
@@ -31,7 +32,10 @@ def command(config: Config, out: Path, seconds: float | None, blocks: int | None
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda received, _: signals.append(received))
-    tally = record(config, out, lambda: bool(signals), seconds or math.inf, blocks or math.inf)
+    try:
+        tally = record(config, out, lambda: bool(signals), seconds or math.inf, blocks or math.inf)
+    except OSError as error:
+        raise InputError(f"{out}: {error.strerror}; any blocks so far are kept") from None
     click.echo(
         f"{printable(str(out))}: {tally.snapshots} snapshots in {tally.blocks} blocks, "
         f"{tally.blocks_missing} blocks missing, {tally.telemetry} telemetry samples, "

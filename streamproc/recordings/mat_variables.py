@@ -54,7 +54,10 @@ def list_variables(file: IO[bytes], stack: ExitStack) -> list[Variable]:
     """The top-level numeric arrays. They can be read until `stack` closes."""
     version = file.read(_HEADER_BYTES)[_HEADER_BYTES - 4 :]
     if version in (b"\x00\x02IM", b"\x02\x00MI"):
-        return list(_hdf5_variables(file, stack))
+        try:
+            return list(_hdf5_variables(file, stack))
+        except (KeyError, OverflowError, RuntimeError, TypeError, ValueError) as error:
+            raise InputError(f"damaged: {error}") from None
     if version not in (b"\x00\x01IM", b"\x01\x00MI"):
         raise InputError("not a MATLAB file of version 5 to 7.3; save it with save(..., '-v7')")
     try:
@@ -75,8 +78,10 @@ def _hdf5_variables(file: IO[bytes], stack: ExitStack) -> Iterator[Variable]:
         if not isinstance(dataset, h5py.Dataset) or dataset.external or dataset.is_virtual:
             continue
         is_complex = dataset.dtype.names == ("real", "imag")
-        is_numeric = is_complex or dataset.dtype.kind in "iuf"
-        if is_numeric and dataset.ndim >= 2:
+        part = dataset.dtype[0] if is_complex else dataset.dtype
+        # HDF5 can overrun its buffer when converting a type whose parts overlap.
+        is_plain = not is_complex or dataset.dtype == [("real", part), ("imag", part)]
+        if part.kind in "iuf" and is_plain and dataset.ndim >= 2:
             yield Variable(name, dataset.shape[::-1], is_complex, partial(_open_hdf5, dataset))
 
 

@@ -100,5 +100,7 @@ def _blaming(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: {error}") from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}") from None
+    except NotImplementedError as error:  # from zipfile, which lacks Deflate64 among others
+        raise InputError(f"{path}: {error}; unpack the archive first") from None
     except _DAMAGE as error:
         raise InputError(f"{path}: cut short or damaged: {error}") from None

@@ -9,7 +9,7 @@ from streamproc.arraytypes import Block
 from streamproc.config.array import ArrayConfig
 from streamproc.errors import InputError
 from streamproc.recordings.folders import Folder, beside
-from streamproc.recordings.journal import SNAPSHOTS, journalled_source
+from streamproc.recordings.journal import JOURNAL, SNAPSHOTS, journalled_source
 from streamproc.recordings.sigmf_dataset import Dataset
 from streamproc.recordings.sigmf_metadata import COLLECTION, META, read_collection
 from streamproc.recordings.source import Source, Stretch, check_carrier, plain_source
@@ -22,6 +22,9 @@ def find_recording(folder: Folder) -> str:
     # macOS leaves a hidden twin beside each file.
     names = sorted(name for name in folder.sizes if not PurePosixPath(name).name.startswith("._"))
     recordings = [name for name in names if name.endswith(META)]
+    leaves = {PurePosixPath(name).name for name in names}
+    if JOURNAL in leaves and SNAPSHOTS + META not in leaves:
+        raise InputError("it is a recorded run without any snapshots")
     found = (
         [name for name in names if name.endswith(COLLECTION)]
         or [name for name in recordings if PurePosixPath(name).name == SNAPSHOTS + META]

@@ -17,7 +17,7 @@ from streamproc.tracking.telemetry import Telemetry
 
 _TIME_NAMES = ("t", "time", "timestamp", "datetime", "elapsed")
 _TIME_UNITS = {**NANOSECONDS, "sec": 10**9, "seconds": 10**9, "utc": 10**9}
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]")
+_ISO_DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d[T ]")
 # Whole numbers that outlast the recording by this much, if seconds, are probably not seconds.
 _SUSPICIOUS_RATIO = 100
 
@@ -75,6 +75,11 @@ def _times(column: Column, span_ns: tuple[int, int], timeout_s: float) -> list[i
     else:
         times_ns = column.assuming("s").integers()
         _check_unit(column, times_ns, end_ns - start_ns)
+    if 2 * len(set(times_ns)) < len(times_ns):
+        raise InputError(
+            f"{column.sheet.path}: most rows repeat a time in column {column.title!r}; "
+            "if a spreadsheet rounded the times, save them with all their digits"
+        )
     if is_unix_time(start_ns) and not is_unix_time(max(times_ns)):
         times_ns = [start_ns + t_ns for t_ns in times_ns]
     for row, t_ns in enumerate(times_ns):
@@ -91,7 +96,7 @@ def _times(column: Column, span_ns: tuple[int, int], timeout_s: float) -> list[i
 
 def _date(column: Column, row: int) -> int:
     try:
-        return parse_datetime(column.cells[row])
+        return parse_datetime(column.cells[row].replace("/", "-"))
     except ValueError:
         raise column.error(row, "is not a date like 2025-03-01T14:30:00.25Z") from None
 

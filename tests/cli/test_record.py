@@ -27,10 +27,10 @@ from tests.stream.harness import (
 
 
 @contextlib.contextmanager
-def recording(client, folder, *options):
+def recording(client, folder, *options, prelude=""):
     """`streamproc record` into `folder`/run, listening on entry."""
     path = saved(client.config, folder)
-    with in_process("record", path, "--out", folder / "run", *options) as process:
+    with in_process("record", path, "--out", folder / "run", *options, prelude=prelude) as process:
         assert any("recording to" in line for line in process.stderr)
         yield process
 
@@ -108,6 +108,19 @@ def test_a_killed_recorder_leaves_every_block_and_the_daemon_running(tmp_path):
     check_valid_sigmf(journal.parent)
     _, *kept = messages_of(journal.parent, client.config, block=None)
     assert np.array_equal([message.block for message in kept], blocks)
+
+
+def test_running_out_of_room_keeps_the_blocks_that_fitted(tmp_path):
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))"
+    with in_thread(make_config()) as client, recording(client, tmp_path, prelude=limit) as recorder:
+        client.send_acp()
+        for _ in range(3):
+            client.step()
+        assert recorder.wait(PATIENCE_S) == 2
+        assert "run: File too large" in recorder.stderr.read()
+    check_valid_sigmf(tmp_path / "run")
+    kept = outline(messages_of(tmp_path / "run", client.config, block=None))
+    assert kept == [Acp(0, DESIGN), (0, 0, 256), (1, BLOCK_NS, 256)]
 
 
 @pytest.mark.parametrize("ending", ["signal", "daemon", "seconds"])

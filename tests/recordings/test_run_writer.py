@@ -89,3 +89,10 @@ def test_a_new_kind_of_line_is_passed_over_but_a_damaged_one_is_not(run):
     journal.write_text(text.replace('"count":40', '"count":-40'))
     with pytest.raises(InputError, match=r"journal\.jsonl: line 3: .*count"):
         messages_of(run)
+
+
+def test_a_run_of_telemetry_alone_is_refused_as_such(tmp_path):
+    with RunWriter(tmp_path, STATUS) as writer:
+        writer.write(Acp(0, [0.5, 1.0]))
+    with pytest.raises(InputError, match="without any snapshots"):
+        messages_of(tmp_path)

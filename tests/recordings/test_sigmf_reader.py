@@ -183,3 +183,11 @@ def test_several_recordings_without_a_collection_are_ambiguous(collection):
     collection.unlink()
     with pytest.raises(InputError, match="several recordings"):
         samples_of(collection.parent)
+
+
+def test_a_zip_compressed_in_an_unknown_way(collection, tmp_path):
+    path = tmp_path / shutil.make_archive(str(tmp_path / "packed"), "zip", tmp_path, "set")
+    deflate, deflate64 = b"\x14\0\0\0\x08\0", b"\x14\0\0\0\x09\0"
+    path.write_bytes(path.read_bytes().replace(deflate, deflate64))
+    with pytest.raises(InputError, match="unpack the archive first"):
+        samples_of(path)

@@ -34,7 +34,7 @@ def read(tmp_path):
         "Wing log\r\n\r\nTime [ms];Temp;R2 (mm);R1 (mm)\r\n0;20,5;1000;500\r\n150;21;970,0;480\r\n",
         f"t_ns\tR1\tR2\n{START_NS}\t0.5\t1\n{START_NS + 150_000_000}\t0.48\t0.97\n",
         "Timestamp,R1,R2\n1740839400,0.5,1\n1740839400.15,0.48,0.97\n",
-        "Time (UTC),R1,R2\n2025-03-01 14:30:00,0.5,1\n2025-03-01T15:30:00.15+01:00,0.48,0.97\n",
+        "Time (UTC),R1,R2\n2025/03/01 14:30:00,0.5,1\n2025-03-01T15:30:00.15+01:00,0.48,0.97\n",
     ],
 )
 def test_each_block_follows_the_row_in_force(read, text, encoding):
@@ -54,6 +54,7 @@ def test_each_block_follows_the_row_in_force(read, text, encoding):
         ("t,r1\n0,0.5", "no column 'r2'"),
         ("t,r1,r2\n0,0.5,", "line 2, column 'r2'"),
         ("t,r1,r2\n0,0.5,1\n150,0.5,1", "may not be in seconds"),
+        ("t,r1,r2" + "\n2025-03-01 14:30,0.5,1" * 3, "rounded the times"),
         ("t,r1,r2\n40.5,0.5,1", "miss the recording's"),
         ("t,r1,r2\n1740839400000,0.5,1", "too large a time"),
         ("t,r1,r2\n2025-03-01 13:30:00,0.5,1", "time zone"),
