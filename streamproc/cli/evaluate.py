@@ -103,7 +103,7 @@ def _studies(
         raise InputError("a study of your own, --set and --blocks need both CONFIG and SCENARIO")
     config = load_config(files[0], overrides)
     scenario = load_scenario(files[1], config)
-    return scenario_studies(config, scenario, scenario.title or files[1].name, blocks or 1)
+    return scenario_studies(config, scenario, blocks or 1)
 
 
 def _chosen(studies: list["Study"], names: tuple[str, ...]) -> list["Study"]:

@@ -13,6 +13,7 @@ from streamproc.logs import printable
 from streamproc.rig.daemons import own_daemon, running_daemon
 from streamproc.rig.hil import run_hil
 from streamproc.rig.junit import junit_xml
+from streamproc.rig.replay import describe_tally
 from streamproc.simulation import Simulation, load_scenario
 
 
@@ -40,10 +41,11 @@ def command(config: Config, scenario_path: Path, out: Path, running: bool, flat_
     daemon = running_daemon if running else own_daemon
     with daemon(config, partial(click.echo, err=True)) as link:
         run = run_hil(link, simulation, scenario.title or scenario_path.name, not flat_out)
+    click.echo("\n".join(describe_tally(run.tally)) + "\n")
     for check in run.verdict.checks:
         click.echo(printable(f"{check.outcome.upper():8}{check.name}: {check}"))
     (out / "junit.xml").write_bytes(junit_xml(run))
     (out / "report.html").write_text(report_html(run), encoding="utf-8")
     outcome = "Passed" if run.verdict.passed else "Failed"
-    click.echo(printable(f"{outcome}: {run.tally.method}. See {out / 'report.html'}"))
+    click.echo(f"\n{outcome}. See {printable(str(out / 'report.html'))}")
     return 0 if run.verdict.passed else 1

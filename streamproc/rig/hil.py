@@ -34,7 +34,7 @@ class Run:
             "block_snapshots": str(simulation.scenario.block_snapshots),
             "sample_rate_hz": f"{rate_hz:.0f}",
             "pace": "at the sample rate" if self.is_paced else "flat out",
-            "sent_snapshots_per_s": f"{tally.snapshots / max(tally.elapsed_s, 1e-9):.0f}",
+            "sent_snapshots_per_s": f"{tally.snapshots_per_s:.0f}",
         }
 
 

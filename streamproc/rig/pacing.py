@@ -11,6 +11,8 @@ MAX_GAP_S = 10.0
 
 class Pacer:
     def __init__(self, sample_rate_hz: float) -> None:
+        self.slipped_s = 0.0
+        """The time that was given up instead of being caught up."""
         self._sample_rate_hz = sample_rate_hz
         self._previous: tuple[int, float] | None = None
         """The last block's `seq` and length in seconds."""
@@ -23,6 +25,8 @@ class Pacer:
         else:
             seq, length_s = self._previous
             gap_s = min(max(snapshots.seq - seq - 1, 0) * length_s, MAX_GAP_S)
-            self._due_s = max(self._due_s + length_s + gap_s, now_s - MAX_CATCH_UP_S)
+            on_time_s = self._due_s + length_s + gap_s
+            self._due_s = max(on_time_s, now_s - MAX_CATCH_UP_S)
+            self.slipped_s += self._due_s - on_time_s
         self._previous = snapshots.seq, len(snapshots.block) / self._sample_rate_hz
         return self._due_s

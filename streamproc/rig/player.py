@@ -37,10 +37,25 @@ class Tally:
     blocks: int = 0
     snapshots: int = 0
     elapsed_s: float = 0.0
+    slipped_s: float = 0.0
+    """How far a paced stream fell behind its sample rate."""
     states: Counter[str] = field(default_factory=Counter)
     """How many weights came back in each state."""
     counters: dict[str, int] = field(default_factory=dict)
     """How far the daemon's counters rose. Empty if the run broke off."""
+
+    @property
+    def snapshots_per_s(self) -> float:
+        return self.snapshots / max(self.elapsed_s, 1e-9)
+
+    @property
+    def pace_warning(self) -> str | None:
+        if self.slipped_s <= 0.05 * self.elapsed_s:
+            return None
+        return (
+            f"The stream fell {self.slipped_s:.2g} s behind the sample rate, so this run does not "
+            "show that the daemon keeps up with it."
+        )
 
 
 class _Sent(NamedTuple):
@@ -96,6 +111,7 @@ class Player:
             self._await_answers()
         finally:
             self.tally.elapsed_s = time.monotonic() - started_s
+            self.tally.slipped_s = pacer.slipped_s if pacer else 0.0
             self._output.close()
         self.tally.counters = self._counters()
         return self.tally

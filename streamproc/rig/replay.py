@@ -24,11 +24,12 @@ def play_with_progress(
 
 
 def describe_tally(tally: Tally) -> Iterator[str]:
-    rate_hz = tally.snapshots / max(tally.elapsed_s, 1e-9)
     yield printable(
-        f"Sent {tally.blocks} blocks in {tally.elapsed_s:.1f} s ({rate_hz:,.0f} snapshots/s) "
-        f"to {tally.method}, {tally.mode}."
+        f"Sent {tally.blocks} blocks in {tally.elapsed_s:.1f} s "
+        f"({tally.snapshots_per_s:,.0f} snapshots/s) to {tally.method}, {tally.mode}."
     )
+    if tally.pace_warning:
+        yield tally.pace_warning
     if counters := tally.counters:
         yield (
             f"Daemon: blocks processed {counters['blocks_processed']}, "

@@ -56,14 +56,16 @@ def builtin_studies() -> list[Study]:
     ]
 
 
-def scenario_studies(config: Config, scenario: Scenario, title: str, blocks: int) -> list[Study]:
+def scenario_studies(config: Config, scenario: Scenario, blocks: int) -> list[Study]:
     """Faults and limits belong to `hil`, and are left out. Raises `InputError`."""
     scenario = scenario.updated(fault=[], limits={})
     if not blocks_with_wanted(Simulation(config, scenario)):
         raise InputError("the scenario needs a wanted source that is on for at least one block")
     return [
-        Study("snr", title, config, scenario, "snr_db", blocks),
-        Study("snapshots", title, config, scenario, "snapshots", blocks),
+        Study(
+            "snr", "The scenario, by the wanted source's power", config, scenario, "snr_db", blocks
+        ),
+        Study("snapshots", "The scenario, by block length", config, scenario, "snapshots", blocks),
     ]
 
 

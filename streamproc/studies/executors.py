@@ -30,11 +30,12 @@ def local_processes(workers: int | None) -> Iterator[Executor]:
 @contextlib.contextmanager
 def dask_cluster(address: str, timeout_s: float = _CONNECT_S) -> Iterator[Executor]:
     try:
-        from distributed import Client
+        from distributed import Client, comm
     except ImportError:
         raise InputError("--dask needs the dask extra: pip install '.[dask]'") from None
     with contextlib.ExitStack() as stack:
         try:
+            comm.get_address_host_port(address)  # a client with a malformed one hangs at exit
             client = stack.enter_context(Client(address, timeout=timeout_s, set_as_default=False))
             client.wait_for_workers(1, timeout_s)
         except (OSError, ValueError) as error:

@@ -4,7 +4,6 @@ import math
 
 from matplotlib.figure import Figure
 
-from streamproc.logs import printable
 from streamproc.rig import plots
 from streamproc.studies.evaluation import Result
 
@@ -64,5 +63,5 @@ def draw_patterns(result: Result) -> Figure:
 
 def _titled(result: Result, note: str, size: tuple[float, float]) -> Figure:
     figure = Figure(figsize=size, dpi=100, layout="constrained")
-    figure.suptitle(f"{printable(result.study.title)[:70]} ({note})", parse_math=False)
+    figure.suptitle(f"{result.study.title} ({note})")
     return figure

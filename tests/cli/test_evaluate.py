@@ -35,7 +35,8 @@ def test_a_users_scenario_gives_csv_and_plots(tmp_path, evaluate):
         (["--study", "example4"], "choose from example1, example2"),
         ([templates.CONFIG], "need both CONFIG and SCENARIO"),
         (["--set", "scene.look_deg=0"], "need both CONFIG and SCENARIO"),
-        (["--dask", "tcp://127.0.0.1:1", "--workers", "2"], "a Dask cluster has its own"),
+        (["--dask", "nonsense://", "--workers", "2"], "a Dask cluster has its own"),
+        (["--dask", "nonsense://", "--study", "example1"], "unknown address scheme"),
     ],
 )
 def test_refusals(tmp_path, evaluate, arguments, cause):

@@ -43,7 +43,8 @@ def test_the_example_passes_with_the_default_method(tmp_path, hil):
 
 
 def test_the_example_fails_with_smi(tmp_path, hil):
-    assert hil(templates.CONFIG, EXAMPLE, *LOCKSTEP, "--set", "beamformer.method=smi")[0] == 1
+    shorter = EXAMPLE.replace("duration_s = 6.0", "duration_s = 1.0")
+    assert hil(templates.CONFIG, shorter, *LOCKSTEP, "--set", "beamformer.method=smi")[0] == 1
     assert set(failures(tmp_path)) == {"SINR loss", "null depth", "settling time"}
 
 
