@@ -39,7 +39,7 @@ class _Block(BaseModel):
 
 
 class _Acp(BaseModel):
-    type: Literal["acp"]
+    type: Literal["acp", "rejected_acp"]
     t_ns: Time
     values: list[float]
 

@@ -4,7 +4,7 @@ import logging
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -79,7 +79,8 @@ def _updates(
             case Snapshots(seq, t_ns, block):
                 yield message, processor.process(block, t_ns, seq)
             case Acp(t_ns, values):
-                processor.add_telemetry(t_ns, values)
+                with suppress(InputError):  # as in the daemon, `reasons` tells if it persists
+                    processor.add_telemetry(t_ns, values)
             case Event("steer", aim):
                 processor.steer(aim["look_deg"], aim["interferers_deg"])
             case Event("restart", _):

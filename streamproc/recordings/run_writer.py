@@ -1,5 +1,6 @@
 """Saving a daemon's run in a directory: SigMF datasets, and the journal that orders them."""
 
+import math
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
@@ -59,6 +60,10 @@ class RunWriter:
                 description = wire.describe_weights(message)
                 description["estimate"].pop("gains", None)  # as long as the weights themselves
                 self._note("weights", description)
+            case wire.Event("rejected_acp" as name, details):
+                # JSON has no NaN or infinity.
+                spelt = [v if math.isfinite(v) else str(v) for v in details["values"]]
+                self._note(name, details | {"values": spelt})
             case wire.Event("steer" | "reload" | "restart" as name, details):
                 self._note(name, details)
 

@@ -65,6 +65,8 @@ class Intake:
         try:
             self._pipeline.add_telemetry(message.t_ns, message.values)
         except InputError as error:
+            # Rejections change how far the shape is trusted, so a faithful replay needs them.
+            self._downstream.announce(wire.Event("rejected_acp", message._asdict()))
             raise MalformedError("telemetry", str(error)) from None
         self._counters.telemetry_accepted += 1
         if (newest := self._sequence.newest) and message.t_ns <= newest[1]:

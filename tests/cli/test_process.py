@@ -63,10 +63,11 @@ def test_earlier_results_are_replaced_only_by_force(process, tmp_path):
 
 
 def test_a_failure_midway_leaves_nothing(process, tmp_path):
-    write_run(tmp_path / "run", Snapshots(0, 0, SAMPLES), Acp(1, [480.0, 970.0]))
+    aim = {"look_deg": 999.0, "interferers_deg": None}
+    write_run(tmp_path / "run", Snapshots(0, 0, SAMPLES), Event("steer", aim))
     status, _, errors = process("run")
     assert status == 2
-    assert "outside the array's range" in errors
+    assert "look_deg" in errors
     assert not list((tmp_path / "out").iterdir())
 
 

@@ -64,6 +64,8 @@ def eventful_run(client):
     step(256, shrunk)
     client.send_acp([0.51, 1.01], t_ns=0)
     step(200, [0.51, 1.01], seq=0)  # the sender restarts
+    for garbled in ([510.0, 1010.0], [0.5], [np.nan, 1.0]) * 2:
+        client.send_acp(garbled)
     step(200, [0.51, 1.01])
     return np.array(weights)
 
