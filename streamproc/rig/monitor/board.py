@@ -1,0 +1,153 @@
+"""Everything that the page shows, as JSON, kept up to date from the daemon's replies."""
+
+import json
+import math
+import re
+from collections import deque
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+
+from streamproc.array.sectors import field_of_view
+from streamproc.config import Config
+from streamproc.results import Weights
+from streamproc.rig.monitor import curves
+from streamproc.stream.client import DaemonView
+from streamproc.stream.wire import weights_from
+
+Fields = dict[str, Any]
+
+HISTORY_S, IDLE_S, _RATE_S = 60.0, 2.0, 2.0
+_RATES = ("snapshots_processed", "blocks_processed", "weights_sent", "telemetry_accepted")
+
+
+class Board:
+    """One thread updates it; any may read `document`."""
+
+    def __init__(self, config: Config) -> None:
+        self._config, self._geometry = config, config.array.build()
+        self._recent: deque[Fields] = deque()
+        self._history: deque[Fields] = deque()
+        self._shown: Fields = {}
+        self.document = b""
+        self._publish("gone", "Looking for the daemon…")
+
+    def show_absence(self, cause: str) -> None:
+        """Keep the last picture, and say that it is no longer live."""
+        self._recent.clear()
+        self._publish("gone", cause)
+
+    def show(self, status: Fields, view: DaemonView | None, now_s: float) -> None:
+        """Take a reply of `Link.inspect`."""
+        ours = (self._geometry.channels, self._geometry.carrier_hz, self._geometry.acp_count)
+        acp_count = len(status["weights"]["acp"]) if status["weights"] else ours[2]
+        if (theirs := (status["channels"], status["carrier_hz"], acp_count)) != ours:
+            self._shown = {}
+            array = "{} channels at {:g} Hz with {} ACPs".format
+            self._publish("gone", f"The daemon has {array(*theirs)}; this config, {array(*ours)}.")
+            return
+        connection, notice = _activity(status)
+        self._shown = {"status": status, "rates": self._rates(status)}
+        if view is not None:
+            weights = weights_from(status["weights"], view.w)
+            self._shown |= {
+                "shape": self._shape(weights),
+                "angles": self._angles(weights, view, status["scene"]),
+                "channels": _channels(weights, view),
+            }
+        self._remember(status, now_s, is_live=connection == "live")
+        self._publish(connection, notice)
+
+    def _publish(self, connection: str, notice: str | None) -> None:
+        head = {"connection": connection, "notice": notice, "control": self._config.stream.control}
+        self.document = json.dumps(_plain(head | self._shown)).encode()
+
+    def _rates(self, status: Fields) -> Fields | None:
+        """Per second, by the daemon's own clock."""
+        recent = self._recent
+        if recent and status["uptime_s"] <= recent[-1]["uptime_s"]:
+            recent.clear()  # another daemon
+        recent.append(status)
+        while len(recent) > 2 and status["uptime_s"] - recent[1]["uptime_s"] >= _RATE_S:
+            recent.popleft()
+        if len(recent) < 2:
+            return None
+        span_s, before = status["uptime_s"] - recent[0]["uptime_s"], recent[0]["counters"]
+        return {name: (status["counters"][name] - before[name]) / span_s for name in _RATES}
+
+    def _remember(self, status: Fields, now_s: float, is_live: bool) -> None:
+        if is_live and (weights := status["weights"]):
+            sinr_db = weights["estimate"].get("sinr_db")
+            self._history.append({"at_s": now_s, "sinr_db": sinr_db, "state": weights["state"]})
+        while self._history and self._history[0]["at_s"] < now_s - HISTORY_S:
+            self._history.popleft()
+        self._shown["history"] = [past | {"at_s": past["at_s"] - now_s} for past in self._history]
+
+    def _shape(self, weights: Weights) -> Fields:
+        geometry, estimated = self._geometry, weights.estimate.acp
+        if not geometry.acp_count:
+            return {"names": [], "design_m": geometry.positions()}
+        is_wing = self._config.array.geometry == "two-ring"
+        return {
+            "names": ["R1", "R2"] if is_wing else [f"ACP {n}" for n in range(geometry.acp_count)],
+            "unit": "m" if is_wing else "",
+            "design_m": geometry.positions(),
+            "telemetry_m": geometry.positions(weights.acp),
+            "estimate_m": None if estimated is None else geometry.positions(estimated),
+        }
+
+    def _angles(self, weights: Weights, view: DaemonView, scene: Fields) -> Fields:
+        geometry, estimate = self._geometry, weights.estimate
+        span_deg = scene["search_deg"] or field_of_view(geometry, scene["look_deg"])
+        found_deg = curves.within(
+            [] if estimate.angles_deg is None else estimate.angles_deg, span_deg
+        )
+        aim_deg = scene["look_deg"] if estimate.wanted_deg is None else estimate.wanted_deg
+        look_deg, aim_deg = curves.within([scene["look_deg"], aim_deg], span_deg)
+        grid_deg = curves.angle_grid(geometry, span_deg, found_deg)
+        responses = curves.responses(geometry, view, estimate, grid_deg)
+        gains_db = curves.pattern_db(view.w, curves.responses(geometry, view, estimate, found_deg))
+        powers_db = repeat(None) if estimate.powers_db is None else estimate.powers_db
+        sources = [
+            {"deg": deg, "power_db": power, "gain_db": gain, "is_wanted": abs(deg - aim_deg) < 1e-6}
+            for deg, power, gain in zip(found_deg, powers_db, gains_db, strict=False)
+        ]
+        return {
+            "deg": grid_deg.round(3),
+            "pattern_db": curves.pattern_db(view.w, responses).round(2),
+            "spectrum_db": curves.spectrum_db(view, responses).round(2),
+            "look_deg": look_deg,
+            "sources": sorted(sources, key=lambda source: source["deg"]),
+        }
+
+
+def _activity(status: Fields) -> tuple[str, str | None]:
+    if status["idle_s"] is None:
+        return "idle", "The daemon is running, and has had no block yet."
+    if status["idle_s"] < IDLE_S:
+        return "live", None
+    if status["waiting_for_reader"]:
+        return "idle", "The daemon is in lockstep mode, and is waiting for a reader."
+    return "idle", f"The daemon has had no block for {status['idle_s']:.0f} s."
+
+
+def _channels(weights: Weights, view: DaemonView) -> list[Fields]:
+    named = {int(match[1]) for r in weights.reasons if (match := re.match(r"channel (\d+):", r))}
+    return [
+        {"power_db": power_db, "is_used": w != 0, "is_sick": channel in named}
+        for channel, (power_db, w) in enumerate(
+            zip(curves.channel_power_db(view), view.w, strict=True)
+        )
+    ]
+
+
+def _plain(value: Any) -> Any:
+    """`value` as JSON can hold it: no numpy types, and None for what is not finite."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
