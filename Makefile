@@ -14,6 +14,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+soak: .venv/.dev
+	$(BIN)/python -m tools.soak
+
 clean:
 	rm -rf .venv out
 

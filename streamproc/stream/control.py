@@ -1,5 +1,6 @@
 """The control socket's commands."""
 
+import gc
 import logging
 import threading
 from collections.abc import Callable
@@ -113,6 +114,9 @@ class Control:
             outcome = self._pipeline.read_table(table)
         except Exception as error:  # no table is worth stopping the stream for
             outcome = str(error) if isinstance(error, InputError) else repr(error)
+        # The Touchstone reader leaves megabytes in cycles, and a steady stream makes too little
+        # garbage of its own to bring on a full collection.
+        gc.collect()
         self._inbox.post(partial(self._finish_reload, outcome, envelope))
 
     def _finish_reload(
