@@ -119,3 +119,18 @@ def test_telemetry_in_millimetres_degrades_without_waiting_for_the_timeout(clien
     degraded = ("degraded", "telemetry: rejected, seems to be in millimetres")
     assert states == [("ok",), ("ok",), ("ok",), degraded, ("ok",)]
     assert client.counters()["rejected_telemetry"] == 3
+
+
+@pytest.mark.parametrize(("is_sent", "reason"), [(False, "stale"), (True, "frozen")])
+def test_the_shape_estimate_carries_on_when_telemetry_stops_or_freezes(start, is_sent, reason):
+    client = start(beamformer={"method": "shape-fit"}, stream={"telemetry_timeout_s": 0.02})
+    client.send_acp()
+    for true_acp in np.linspace(DESIGN, [0.55, 1.09], 60):
+        if is_sent:
+            client.send_acp()
+        weights = client.step(client.block(acp=true_acp))
+    assert weights["state"] == "degraded" and weights["acp"] == DESIGN
+    assert any(given.startswith(f"telemetry: {reason}") for given in weights["reasons"])
+    assert weights["estimate"]["acp"] == pytest.approx(true_acp, abs=0.02)
+    leak = np.vdot(weights["data"], client.geometry.steering(INTERFERER_DEG, true_acp))
+    assert 20 * np.log10(abs(leak)) < -40
