@@ -42,7 +42,7 @@ class Pipeline:
         )
         self._batch: Batch | None = None
         self._batch_lock = threading.Lock()
-        self._exponent = 0
+        self._exponent, self._power = 0, math.inf
         self._afresh = True
 
     @property
@@ -58,7 +58,8 @@ class Pipeline:
         The block must stay unchanged until the next `solve`.
         """
         afresh, self._afresh = self._afresh or self._memory == 0, False
-        measured = measure(block, 0.0 if afresh else self._solver.noise_power)
+        measured = measure(block, 0.0 if afresh else self._solver.noise_power, self._power)
+        self._power = measured.power
         moments, non_finite, keep = measured.moments, measured.non_finite, 1.0
         if moments is not None:
             afresh |= measured.exponent != self._exponent
@@ -118,13 +119,15 @@ class Pipeline:
         rng, channels = np.random.default_rng(0), self.geometry.channels
         look_deg = self.config.scene.look_deg
         responses = self._receivers.wire(self.geometry.steering([look_deg, look_deg + 45.0]))
-        for seq, amplitudes in enumerate(([10, 30], [10, 30], [0, 30])):
-            signals = rng.standard_normal((4 * channels + 64, 2 * channels + 4)).view(complex)
-            block = signals[:, 2:] + (signals[:, :2] * amplitudes) @ responses.T
+        # Too few snapshots, a search, a tracking update, and a wanted source that is off.
+        enough = 4 * channels + 64
+        for seq, (count, wanted) in enumerate([(2, 10), (enough, 10), (enough, 10), (enough, 0)]):
+            if not wanted:
+                rehearsal.restart()
+            signals = rng.standard_normal((count, 2 * channels + 4)).view(complex)
+            block = signals[:, 2:] + (signals[:, :2] * [wanted, 30]) @ responses.T
             rehearsal.ingest(block, seq, 0)
             rehearsal.solve()
-            if seq:
-                rehearsal.restart()
 
 
 class Processor:

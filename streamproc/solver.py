@@ -183,7 +183,7 @@ class Solver:
         if not self._offsets.update(fresh, health):
             return None
         offset, scene = self._offsets.mean[health.channels], method.scene
-        step_deg = self._geometry.beamwidth_deg / 4
+        step_deg = max(self._geometry.beamwidth_deg / 4, scene.look_error_deg / 128)
         look_deg = sector_grid(scene.look_deg, scene.look_error_deg, step_deg)
         if resembles(offset, manifold.response(look_deg)[health.channels]):
             return None

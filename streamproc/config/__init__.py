@@ -7,12 +7,16 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
+from streamproc.array.sectors import capon_step_deg, shape_offsets
 from streamproc.config.array import ArrayConfig, CouplingConfig, ReceiversConfig
 from streamproc.config.beamformer import BeamformerConfig, SceneConfig
 from streamproc.config.documents import Section, load_document, validate
 from streamproc.config.stream import GnuRadioConfig, MetricsConfig, SecurityConfig, StreamConfig
 
 __all__ = ["Config", "SceneConfig", "load_config"]
+
+# Grid points times channels. Each takes 32 bytes.
+MAX_GRID_VALUES = 2**22
 
 
 class Config(Section):
@@ -50,6 +54,28 @@ class Config(Section):
             raise ValueError(f"receivers.masked: channels run from 0 to {channels[-1]}")
         if len(channels) - len(masked) < 2:
             raise ValueError("receivers.masked: leaves fewer than two channels")
+        return self
+
+    @model_validator(mode="after")
+    def _check_grid_size(self) -> Self:
+        settings, hints = self.beamformer, self.scene.interferers_deg
+        if settings.method not in ("md-incm", "incm"):
+            return self
+        geometry = self.array.build()
+        step_deg = capon_step_deg(geometry, settings.angle_step_deg)
+        points = 360 / step_deg
+        if settings.method == "md-incm":
+            if hints is not None:
+                points = len(hints) * (2 * self.scene.interferer_error_deg / step_deg + 1)
+            else:
+                points = geometry.channels * (geometry.beamwidth_deg / 2 / step_deg + 1)
+            points *= len(shape_offsets(geometry.acp_error, settings.acp_grid_points))
+        if points * geometry.channels > MAX_GRID_VALUES:
+            raise ValueError(
+                f"beamformer: a grid of {points:.0f} points on {geometry.channels} channels is over "
+                f"the limit of {MAX_GRID_VALUES} values; raise angle_step_deg, lower "
+                "acp_grid_points, or list fewer or narrower sectors"
+            )
         return self
 
 

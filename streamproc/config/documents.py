@@ -13,6 +13,7 @@ from pydantic import (
     ConfigDict,
     ValidationError,
     ValidationInfo,
+    field_validator,
 )
 from pydantic_core import ErrorDetails
 
@@ -24,6 +25,16 @@ class Section(BaseModel):
     """A table of a TOML document: unknown keys and non-finite numbers are errors."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _refuse_truth_values(cls, value: Any, info: ValidationInfo) -> Any:
+        """pydantic would take true for 1."""
+        kind = cls.model_fields[info.field_name or ""].annotation
+        items = value if isinstance(value, list) else [value]
+        if bool not in (kind, *get_args(kind)) and any(isinstance(item, bool) for item in items):
+            raise ValueError("should be a number or text, not true or false")
+        return value
 
 
 Model = TypeVar("Model", bound=Section)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamproc.arraytypes import Complex
+from streamproc.arraytypes import Complex, Real
 from streamproc.kernels.jit import kernel, subroutine
 
 # A pivot is kept above this share of its diagonal entry, so a singular matrix gives no NaN.
@@ -122,9 +122,10 @@ def cholesky(matrix: Complex) -> Complex:
     factor = zero_matrix(size, size)
     for column in range(size):
         diagonal = matrix[column, column].real
-        pivot = max(diagonal - energy(factor[column, :column]), _LEAST_PIVOT * diagonal)
-        factor[column, column] = np.sqrt(pivot)
-        reciprocal = 1 / np.sqrt(pivot)
+        pivot, least = diagonal - energy(factor[column, :column]), _LEAST_PIVOT * abs(diagonal)
+        factor[column, column] = np.sqrt(max(pivot, least))
+        # Below a pivot that is only rounding error, so is everything else.
+        reciprocal = 1 / np.sqrt(pivot) if pivot > least else 0.0
         for row in range(column + 1, size):
             total = matrix[row, column]
             for k in range(column):
@@ -174,3 +175,16 @@ def log_determinant(whitener: Complex) -> float:
     for index in range(len(whitener)):
         total -= 2 * np.log(whitener[index, index].real)
     return total
+
+
+@subroutine
+def median(values: Real) -> float:
+    """The lower median, by counting: numba takes seconds to compile a sort."""
+    median = np.inf
+    for candidate in range(len(values)):
+        below = 0
+        for other in range(len(values)):
+            below += values[other] <= values[candidate]
+        if 2 * below >= len(values):
+            median = min(median, values[candidate])
+    return median

@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamproc.array.geometry import Geometry, wrap_deg
-from streamproc.array.sectors import sector_grid
+from streamproc.array.sectors import capon_step_deg
 from streamproc.config import Config
 from streamproc.linalg import loaded
 from streamproc.methods.base import Method, Observation, Solution
@@ -19,8 +19,8 @@ class GuLeshem(Method):
     def __init__(self, config: Config, geometry: Geometry) -> None:
         super().__init__(config, geometry)
         low_deg, high_deg = self.search_deg
-        step_deg = min(self.settings.angle_step_deg, geometry.beamwidth_deg / 8)
-        angles_deg = sector_grid((low_deg + high_deg) / 2, (high_deg - low_deg) / 2, step_deg)
+        step_deg = capon_step_deg(geometry, self.settings.angle_step_deg)
+        angles_deg = step_deg * np.arange(np.ceil(low_deg / step_deg), high_deg / step_deg)
         outside = np.abs(wrap_deg(angles_deg - self.scene.look_deg)) > self.scene.look_error_deg
         one_shape = np.zeros((1, geometry.acp_count))
         self._sector_sum = SectorSum(geometry, angles_deg[outside], step_deg, one_shape)

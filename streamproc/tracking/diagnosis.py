@@ -7,6 +7,7 @@ import numpy as np
 from streamproc.arraytypes import Complex, Real
 from streamproc.kernels import dense
 from streamproc.kernels.jit import kernel, subroutine
+from streamproc.tracking.noise_levels import find_levels
 
 FAULTS = ("", "dead", "stuck", "copy of another channel")
 _DEAD, _STUCK, _COPY = 1, 2, 3
@@ -17,7 +18,6 @@ _LOW_POWER = 0.1
 _NO_NOISE = 1e-9
 # Shares of the typical channel's noise.
 _COPIED = 1e-3
-_UNEVEN = 1.5
 NOISY = 4.0
 
 
@@ -29,7 +29,7 @@ class Diagnosis(NamedTuple):
     noise_power: float
     """A rough figure; 0 if the samples have no noise, or there are too few to tell."""
     levels: Real
-    """Each channel's noise over the typical channel's, (M,); exactly 1 unless clearly not."""
+    """Each channel's noise over the typical channel's, (M,); all 1 unless clearly not."""
     is_plain: bool
     """No faults, and all levels are 1."""
 
@@ -52,7 +52,11 @@ def diagnose(covariance: Complex, mean: Complex, snapshots: float, invert: bool)
     for channel in range(size):
         unpredicted[channel] = 1 / precision[channel, channel].real
         share[channel] = unpredicted[channel] / power[channel]
-    noise_power, typical_share, typical_power = _median(unpredicted), _median(share), _median(power)
+    noise_power, typical_share, typical_power = (
+        dense.median(unpredicted),
+        dense.median(share),
+        dense.median(power),
+    )
     if not typical_share > _NO_NOISE:
         return Diagnosis(faults, precision, 0.0, levels, not has_faults)
     for channel in range(size):
@@ -62,7 +66,7 @@ def diagnose(covariance: Complex, mean: Complex, snapshots: float, invert: bool)
         is_predictable = unpredicted[channel] < _COPIED * noise_power
         if is_predictable and share[channel] < _COPIED * typical_share:
             faults[channel], has_faults = _COPY, True
-    is_level = _find_levels(precision, noise_power, snapshots, levels)
+    is_level = find_levels(precision, snapshots, levels)
     return Diagnosis(faults, precision, noise_power, levels, is_level and not has_faults)
 
 
@@ -88,50 +92,9 @@ def _find_lifeless(variance: Real, mean: Complex, faults: Real) -> bool:
         if variance[channel] > _NO_POWER * dense.squared(mean[channel]):
             varying[count] = variance[channel]
             count += 1
-    floor, found = _NO_POWER * _median(varying[:count]) if count else 0.0, False
+    floor, found = _NO_POWER * dense.median(varying[:count]) if count else 0.0, False
     for channel in range(len(mean)):
         offset_power = dense.squared(mean[channel])
         if variance[channel] <= max(floor, _NO_POWER * offset_power):
             faults[channel], found = _STUCK if offset_power > floor else _DEAD, True
     return found
-
-
-@subroutine
-def _find_levels(precision: Complex, noise_power: float, snapshots: float, levels: Real) -> bool:
-    """Fill in `levels`, and say whether all are 1.
-
-    The unpredicted power is also large at the array's ends when sources crowd together.
-    Dividing by the predictor's noise gain removes that, but underrates a very noisy channel.
-    So both must agree, and by more when the sources leave few dimensions to the noise.
-    """
-    size, is_level = len(levels), True
-    per_gain, trace, squares = np.zeros(size), 0.0, 0.0
-    for channel in range(size):
-        diagonal, row_energy = precision[channel, channel].real, dense.energy(precision[channel])
-        per_gain[channel], trace, squares = (
-            diagonal / row_energy,
-            trace + diagonal,
-            squares + row_energy,
-        )
-    noise_dimensions, typical = trace * trace / squares, _median(per_gain)
-    chance = max(_UNEVEN, np.exp(5 / np.sqrt(snapshots - size)), np.exp(9 / noise_dimensions**1.5))
-    for channel in range(size):
-        plain, corrected = 1 / (noise_power * precision[channel, channel].real), per_gain[channel]
-        corrected /= typical
-        is_high = plain > chance and (corrected > _UNEVEN or plain > 1 / _COPIED)
-        if is_high or (plain < 1 / chance and corrected < 1 / _UNEVEN):
-            levels[channel], is_level = plain if plain > NOISY else corrected, False
-    return is_level
-
-
-@subroutine
-def _median(values: Real) -> float:
-    """The lower median, by counting: numba takes seconds to compile a sort."""
-    median = np.inf
-    for candidate in range(len(values)):
-        below = 0
-        for other in range(len(values)):
-            below += values[other] <= values[candidate]
-        if 2 * below >= len(values):
-            median = min(median, values[candidate])
-    return median

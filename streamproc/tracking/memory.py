@@ -15,7 +15,7 @@ _LEAST_SNAPSHOTS_PER_CHANNEL = 4
 
 def default_memory_snapshots(channels: int) -> int:
     """Long enough that sampling costs under 0.1 dB, and no longer."""
-    return max(1024, 16 * channels)
+    return max(4096, 32 * channels)
 
 
 class Memory:

@@ -55,19 +55,24 @@ class Measurement(NamedTuple):
     """The channels that had NaN or infinite samples, if any did."""
     exponent: int = 0
     """The samples were divided by 2**exponent, to keep their squares representable."""
+    power: float = math.inf
+    """The samples' mean power, if it is ordinary."""
 
 
-def measure(block: Block, noise_power: float) -> Measurement:
-    """The moments of a block, in single precision where `noise_power` (0 if unknown) allows."""
-    samples = block.shape[0] * block.shape[1]
-    if noise_power > _SINGLE_POWERS[0]:
+def measure(block: Block, noise_power: float, last_power: float) -> Measurement:
+    """The moments of a block, in single precision where `noise_power` (0 if unknown) allows.
+
+    `last_power` is the previous block's, and saves trying single precision in vain.
+    """
+    count, samples = float(len(block)), block.shape[0] * block.shape[1]
+    limit = min(SINGLE_PRECISION_RANGE * noise_power, _SINGLE_POWERS[1])
+    if noise_power > _SINGLE_POWERS[0] and last_power < limit:
         scatter, total = block_moments(block, False)
-        limit = min(SINGLE_PRECISION_RANGE * noise_power, _SINGLE_POWERS[1])
-        if _SINGLE_POWERS[0] < _trace(scatter) / samples < limit:
-            return Measurement(Moments(scatter, total, len(block), len(block)))
+        if _SINGLE_POWERS[0] < (power := _trace(scatter) / samples) < limit:
+            return Measurement(Moments(scatter, total, count, count), power=power)
     scatter, total = block_moments(block, True)
-    if _DOUBLE_POWERS[0] < _trace(scatter) / samples < _DOUBLE_POWERS[1]:
-        return Measurement(Moments(scatter, total, len(block), len(block)))
+    if _DOUBLE_POWERS[0] < (power := _trace(scatter) / samples) < _DOUBLE_POWERS[1]:
+        return Measurement(Moments(scatter, total, count, count), power=power)
     return _salvage(block) if block.dtype.kind == "c" else Measurement(None)
 
 

@@ -116,7 +116,7 @@ def minimise(problem: ShapeProblem, start: Real) -> Real:
 
 @subroutine
 def _newton_step(terms: Real, weight: float) -> tuple[Complex, float]:
-    """H⁻¹g and gᴴH⁻¹g, with H made diagonally dominant where it is not positive definite."""
+    """H⁻¹g and gᴴH⁻¹g, with H's diagonal raised until it is positive definite."""
     acps = terms.shape[1] - 1
     hessian, gradient = dense.zero_matrix(acps, acps), dense.zero_vector(acps)
     size = 0.0
@@ -125,13 +125,14 @@ def _newton_step(terms: Real, weight: float) -> tuple[Complex, float]:
         for j in range(i + 1):
             hessian[i, j] = terms[0, i + 1, j + 1] + weight * terms[1, i + 1, j + 1]
             size += abs(hessian[i, j].real)
-    factor = dense.cholesky(hessian)
-    is_convex = True
-    for i in range(acps):
-        is_convex = is_convex and factor[i, i].real ** 2 > 1e-9 * size
-    if not is_convex:
+    shift = size / 64
+    while True:
+        factor, is_convex = dense.cholesky(hessian), True
         for i in range(acps):
-            hessian[i, i] += 2 * size
-        factor = dense.cholesky(hessian)
+            is_convex = is_convex and factor[i, i].real ** 2 > 1e-9 * size
+            hessian[i, i] += shift
+        if is_convex or not 0 < shift < 8 * size:
+            break
+        shift *= 2
     step = dense.solve(factor, gradient)
     return step, dense.inner(gradient, step).real

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from streamproc.array.geometry import Geometry, directions, wrap_deg
-from streamproc.array.sectors import sector_grid
+from streamproc.array.sectors import capon_step_deg, sector_grid, shape_offsets
 from streamproc.arraytypes import Complex, Real
 from streamproc.config import Config
 from streamproc.linalg import loaded, solve_hermitian
 from streamproc.methods.base import Method, Observation, Solution
 from streamproc.methods.md_incm.alternation import Problem, alternate
-from streamproc.methods.md_incm.reconstruction import SectorSum, shape_offsets
+from streamproc.methods.md_incm.reconstruction import SectorSum
 from streamproc.methods.qcqp import SOLVERS
 from streamproc.methods.subspace import invert, split
 from streamproc.results import Estimate
@@ -27,6 +27,7 @@ class MultiDomainIncm(Method):
     def __init__(self, config: Config, geometry: Geometry) -> None:
         super().__init__(config, geometry)
         self._solve_qcqp = SOLVERS[self.settings.qcqp_solver]
+        self._step_deg = capon_step_deg(geometry, self.settings.angle_step_deg)
         self._shapes = shape_offsets(geometry.acp_error, self.settings.acp_grid_points)
         levers_m = geometry.basis_m * geometry.acp_error[:, None, None]
         self._slopes = geometry.wavenumber * levers_m @ directions(self.scene.look_deg)
@@ -49,7 +50,7 @@ class MultiDomainIncm(Method):
             self._finder.forget()
 
     def solve(self, observation: Observation) -> Solution:
-        found_deg = self._find_sectors(observation)
+        found_deg, found_acp = self._find_sectors(observation)
         coupling, acp = observation.manifold.coupling, observation.manifold.acp
         precision, noise_power = invert(observation.covariance, observation.snapshots)
         if self._coupling is not coupling:
@@ -70,15 +71,16 @@ class MultiDomainIncm(Method):
         estimate = Estimate(
             source_count=None if found_deg is None else len(found_deg),
             angles_deg=found_deg,
-            acp=acp + outcome.shape * self.geometry.acp_error,
+            # The shape step only shares the correction with e⊥, so its ACPs are no estimate.
+            acp=found_acp,
             noise_power=noise_power,
         )
         return Solution(outcome.response, incm, estimate)
 
-    def _find_sectors(self, observation: Observation) -> Real | None:
-        """Without hints, centre the sectors on the interferers found. Returns every angle."""
+    def _find_sectors(self, observation: Observation) -> tuple[Real | None, Real | None]:
+        """Without hints, centre the sectors on the interferers found; return angles and ACPs."""
         if self._finder is None:
-            return None
+            return None, None
         subspace = split(observation.covariance, observation.snapshots)
         finding = self._finder.find(observation, subspace)
         angles = finding.fit.parameters.angles if finding.fit else np.zeros(0)
@@ -86,14 +88,14 @@ class MultiDomainIncm(Method):
         if isinstance(finding.wanted, int):
             wanted = self._finder.images_of(finding.wanted, angles)
         # On the grid's own steps, so that a steady scene keeps its tables.
-        step_deg = min(self.settings.angle_step_deg, self.geometry.beamwidth_deg / 10)
+        step_deg = self._step_deg
         centres_deg = (np.round(np.delete(angles_deg, wanted) / step_deg) * step_deg).tolist()
         if centres_deg != self._centres_deg:
             self._centres_deg = centres_deg
             self._sector_sum = self._make_sum()
-        return wrap_deg(angles_deg)
+        return wrap_deg(angles_deg), finding.acp
 
     def _make_sum(self) -> SectorSum:
-        step_deg = min(self.settings.angle_step_deg, self.geometry.beamwidth_deg / 8)
+        step_deg = self._step_deg
         angles_deg = np.add.outer(self._centres_deg, sector_grid(0.0, self._reach_deg, step_deg))
         return SectorSum(self.geometry, angles_deg.ravel(), step_deg, self._shapes)

@@ -1,7 +1,5 @@
 """The INCM: Capon's spectrum summed over the interferers' sectors, averaged over the ACP errors."""
 
-import itertools
-
 import numpy as np
 
 from streamproc.array.geometry import Geometry, directions
@@ -10,17 +8,6 @@ from streamproc.kernels.incm import capon_sum, pack
 
 # The sum is scaled to this step, so that a finer grid does not deepen the nulls.
 _REFERENCE_STEP_DEG = 0.5
-# With more shapes than this in the full grid, the ACPs are varied one at a time.
-_MOST_SHAPES = 729
-
-
-def shape_offsets(acp_error: Real, points: int) -> Real:
-    """Departures from the presumed shape, (shapes, ACPs): `points` over ± each error."""
-    ticks = np.linspace(-1, 1, points) if points > 1 else np.zeros(1)
-    if points ** np.count_nonzero(acp_error) > _MOST_SHAPES:
-        return np.vstack([tick * np.diag(acp_error) for tick in ticks])
-    axes = [ticks * error if error else [0.0] for error in acp_error]
-    return np.array(list(itertools.product(*axes)), dtype=float)
 
 
 class SectorSum:

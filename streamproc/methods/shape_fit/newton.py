@@ -185,7 +185,7 @@ def _reduce(
         else:
             departure = parameters.shape[row - count]
             stiffness = priors.shape_stiffness(departure)
-        matrix[row, row] += stiffness + 1e-12 * gram[row, row].real
+        matrix[row, row] += stiffness + 1e-11 * gram[row, row].real
         slope[row] = (gram[unknowns, row] - absorbed[unknowns, row]).real - stiffness * departure
     return matrix, slope
 

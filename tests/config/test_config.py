@@ -1,0 +1,91 @@
+import re
+from pathlib import Path
+
+import pytest
+
+from streamproc import Config, InputError, load_config
+
+TEXT = """\
+# Flügel, ±5°
+[array]
+carrier_hz = 5e9
+sample_rate_hz = 1e6
+elements = [9, 13]
+design_radii_m = [0.5, 1.0]
+acp_error_m = [0.015, 0.020]
+
+[scene]
+look_deg = 10
+"""
+
+
+@pytest.fixture
+def path(tmp_path):
+    (tmp_path / "config.toml").write_text(TEXT, encoding="utf-8")
+    return tmp_path / "config.toml"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+def test_any_encoding_and_line_end_give_the_same_config(path, encoding, newline):
+    clean = load_config(path)
+    path.write_bytes(TEXT.replace("\n", newline).encode(encoding))
+    assert load_config(path) == clean
+
+
+def test_overrides_take_toml_values_or_bare_words(path):
+    config = load_config(path, ["beamformer.method=MD-INCM", "scene.interferers_deg=[1, 2]"])
+    assert (config.beamformer.method, config.scene.interferers_deg) == ("md-incm", [1, 2])
+
+
+def test_paths_are_relative_to_the_file(path):
+    config = load_config(path, ["coupling.table=lab/table.toml"])
+    assert config.coupling.table == str(path.parent / "lab/table.toml")
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        (["scene.look_dg=3"], "scene.look_dg: unknown key; did you mean look_deg?"),
+        (["array.look_deg=3"], "did you mean scene.look_deg?"),
+        (["sceen.look_deg=3"], "sceen: unknown key; did you mean scene?"),
+        (["scene.look_deg=nan"], "scene.look_deg: should be a finite number"),
+        (["scene.look_deg=true"], "scene.look_deg: should be"),
+        (["beamformer.method=music"], "beamformer.method: should be 'shape-fit'"),
+        (["array.carrier_hz=-1"], "array.carrier_hz: should be greater than 0"),
+        (["array.acp_error_m=[15, 20]"], "check its unit"),
+        (["array.carrier_hz=5"], "is carrier_hz in hertz"),
+        (["array.geometry=fixed"], 'geometry "fixed" does not take the key acp_error_m'),
+        (["array.elements=[300, 300]"], "array.elements[0]"),
+        (["receivers.masked=[23]"], "channels run from 0 to 22"),
+        (["receivers.order=[0, 1]"], "each of 0 to 22 once"),
+        (["stream.output=127.0.0.1:5552"], "stream.output: should be tcp://HOST:PORT"),
+        (
+            [
+                "beamformer.method=md-incm",
+                "beamformer.angle_step_deg=0.01",
+                "beamformer.acp_grid_points=9",
+            ],
+            "over the limit",
+        ),
+        (["scene"], "expected section.key=value"),
+    ],
+)
+def test_an_error_names_the_key_and_the_cause(path, overrides, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        load_config(path, overrides)
+
+
+def test_broken_and_missing_files_are_named(path):
+    path.write_text("[array\n")
+    with pytest.raises(InputError, match=r"config\.toml: not valid TOML"):
+        load_config(path)
+    with pytest.raises(InputError, match=r"absent\.toml"):
+        load_config(path.with_name("absent.toml"))
+
+
+def test_every_key_is_in_the_manual():
+    manual = (Path(__file__).parents[2] / "docs/config.md").read_text(encoding="utf-8")
+    for section, field in Config.model_fields.items():
+        part = manual.partition(f"## `[{section}]`")[2].partition("\n## ")[0]
+        assert [key for key in field.annotation.model_fields if f"`{key}`" not in part] == []
