@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from streamproc.arraytypes import Block, Complex, Real
 from streamproc.kernels import simd
-from streamproc.kernels.cpu import TILE_ROWS, VECTOR_BYTES
+from streamproc.kernels.cpu import SLOTS, VECTOR_BYTES
 from streamproc.kernels.jit import kernel, subroutine
 from streamproc.kernels.samples import flat_parts, smallest_blocks
 from streamproc.kernels.simd import Pointer
@@ -60,18 +60,18 @@ def _beamform(parts: NDArray[Any], w: Complex, buffer: Real, y: Real) -> None:
 
     # A snapshot's last vector reaches into the next one, so the last few are done one by one.
     done = 0
-    while (done + TILE_ROWS - 1) * columns + padded <= parts.size:
-        tile = simd.zeros(taps, TILE_ROWS, 2)
+    while (done + SLOTS - 1) * columns + padded <= parts.size:
+        tile = simd.zeros(taps, SLOTS, 2)
         for k in range(0, padded, lanes):
             # The CPU does not see the pattern in loads that hop between snapshots.
-            ahead = done * columns + k * TILE_ROWS + _PREFETCH_PARTS
-            for row in range(TILE_ROWS):
-                simd.prefetch(source, ahead + row * lanes)
-            x = simd.load(taps, source, done * columns + k, TILE_ROWS, columns)
+            ahead = done * columns + k * SLOTS + _PREFETCH_PARTS
+            for row in range(SLOTS):
+                simd.prefetch(simd.address(source, ahead + row * lanes))
+            x = simd.load(taps, source, done * columns + k, SLOTS, columns)
             x = simd.keep_where(x, simd.load(taps, taps, used + k, 1, 0))
             tile = simd.add_outer(tile, x, simd.load(taps, taps, real + k, 2, padded))
         simd.store(out, 2 * done, simd.lane_sums(tile))
-        done += TILE_ROWS
+        done += SLOTS
     for t in range(done, snapshots):
         re = im = 0.0
         for k in range(columns):

@@ -1,21 +1,22 @@
 """The first and second moments of a block of snapshots.
 
-A block of n complex channels is also a real matrix X of 2n columns: re, im, re, im, … Every
-entry of Σ x xᴴ is a sum of two entries from the upper triangle of the Gram matrix XᵀX. The
-columns are cut into strips one vector wide, and the snapshots into chunks. For each chunk:
+For x = a + jb, two real matrices give Σ x xᴴ with three quarters of the usual multiplications:
 
-1. `_read_strips` copies each strip to a small buffer, and multiplies it by itself on the way.
-   This is the only step that reads the block, or knows its type.
-2. `_multiply_strips` multiplies each strip by the strips to its right, a tile at a time.
+    P = Σ a bᵀ,    S = Σ (a + b)(a + b)ᵀ,    Σ x xᴴ = (S − P − Pᵀ) + j(Pᵀ − P)
 
-Sums stay in registers for one chunk, and are then added to a float64 table with these rows:
+S is symmetric, so only its upper triangle is made. Each channel has an 8-byte slot in a vector,
+which holds one float64, or the float32 of two successive snapshots. The channels are cut into
+strips one vector wide, and the snapshots into chunks of _ROUNDS vectors. For each chunk:
 
-    0                the sum of each column
-    1 to 9           products within strips, as `_unfold` describes; row 1 holds the squares
-    _GRAM_ROW on     the Gram matrix
+1. `_read_strips` copies a, b and a + b to a small buffer, (3, strips, _ROUNDS, lanes). This is
+   the only step that reads the block, or knows its type.
+2. `_multiply_strips` multiplies the strips, a tile at a time.
 
-Columns past 2n in the last strip hold whatever follows in the block. Their products reach only
-entries that are never used.
+Sums stay in registers for one chunk, and are then added to a float64 table. Its rows are P's,
+then S's, then Σ a and Σ b.
+
+Slots past the last channel hold whatever follows in the block. Their products reach only entries
+that are never used.
 """
 
 from typing import Any
@@ -25,7 +26,7 @@ from numpy.typing import NDArray
 
 from streamproc.arraytypes import Block, Complex, Real
 from streamproc.kernels import simd
-from streamproc.kernels.cpu import TILE_ROWS, TILE_WIDTH, VECTOR_BYTES
+from streamproc.kernels.cpu import SLOTS, TILE_WIDTH
 from streamproc.kernels.jit import kernel, subroutine
 from streamproc.kernels.samples import flat_parts, smallest_blocks
 from streamproc.kernels.simd import Pointer
@@ -34,14 +35,10 @@ from streamproc.kernels.simd import Pointer
 # eigenvalues by under a twentieth of their sampling spread. tools/benchmark/kernels.py measures it.
 SINGLE_PRECISION_RANGE = 2e4
 
-# Snapshots summed in registers. More would be a little faster, and round more.
-_CHUNK = 128
-# Between these, the strongest column's Σx² is far from float32's denormals, and cannot overflow.
+# Terms summed in registers. More would be a little faster, and round more.
+_ROUNDS = 64
+# Between these, the strongest channel's sums are far from float32's denormals, and cannot overflow.
 _LEAST_POWER, _MOST_ENERGY = 1e-24, 1e38
-_GRAM_ROW = 10
-_MOST_LANES = VECTOR_BYTES // 4
-# How many values of i it takes for d = 3i + j to reach lanes / 2: see `_unfold`.
-_SINGLE_TURNS, _DOUBLE_TURNS = (VECTOR_BYTES // size // 2 // 3 + 1 for size in (4, 8))
 
 
 def block_moments(block: Block, precise: bool) -> tuple[Complex, Complex]:
@@ -56,11 +53,11 @@ def block_moments(block: Block, precise: bool) -> tuple[Complex, Complex]:
     outer = np.empty((channels, channels), np.complex128)
     total = np.empty(channels, np.complex128)
     # Each buffer has a row to spare, so that the kernel can align it.
-    padded = 2 * channels + _MOST_LANES
-    table, room = np.empty((_GRAM_ROW + padded + 1) * padded), (_CHUNK + 1) * padded
+    padded = channels + -channels % SLOTS
+    table, strips = np.empty((2 * padded + 3) * padded), np.empty((3 * _ROUNDS + 1) * padded)
     single = not precise and parts.itemsize < 8
-    if not (single and _moments(parts, np.empty(room, np.float32), table, outer, total)):
-        _moments(parts, np.empty(room, np.float64), table, outer, total)
+    if not (single and _moments(parts, strips.view(np.float32), table, outer, total)):
+        _moments(parts, strips, table, outer, total)
     return outer, total
 
 
@@ -79,22 +76,22 @@ def _moments(
     simd.no_unrolling()
     source, channels = simd.pointer(parts), total.size
     strips, table = simd.aligned(strip_buffer), simd.aligned(table_buffer)
-    lanes, columns = simd.lanes(strips), 2 * channels
-    snapshots = parts.size // columns
-    padded = (columns + lanes - 1) // lanes * lanes
-    for index in range((_GRAM_ROW + padded) * padded):
+    depth, columns = simd.lanes(strips) // SLOTS, 2 * channels
+    snapshots, padded = parts.size // columns, (channels + SLOTS - 1) // SLOTS * SLOTS
+    for index in range((2 * padded + 2) * padded):
         table[index] = 0.0
 
-    for first in range(0, snapshots, _CHUNK):
-        last = first + _CHUNK if first + _CHUNK < snapshots else snapshots
-        _read_strips(source, snapshots, columns, first, last, strips, table, padded)
+    for first in range(0, snapshots, depth * _ROUNDS):
+        last = first + depth * _ROUNDS if first + depth * _ROUNDS < snapshots else snapshots
+        rounds = (last - first + depth - 1) // depth
+        _read_strips(source, first * columns, parts.size, columns, rounds, strips, table, padded)
+        upcoming = simd.address(source, last * columns)
+        _multiply_strips(strips, rounds, table, padded, upcoming, depth * columns * parts.itemsize)
         # The first chunk is checked too, as a whole block of denormals is slow on some CPUs.
-        due = strip_buffer.itemsize == 4 and (first == 0 or last == snapshots)
-        if due and not _fits_float32(table, padded, columns, last):
+        due = depth == 2 and (first == 0 or last == snapshots)
+        if due and not _fits_float32(table, padded, channels, last):
             return False
-        _multiply_strips(strips, last - first, table, padded)
 
-    _unfold(table, padded, lanes)
     _assemble(table, padded, channels, simd.pointer(outer), simd.pointer(total))
     return True
 
@@ -102,115 +99,116 @@ def _moments(
 @subroutine
 def _read_strips(
     source: Pointer,
-    snapshots: int,
+    start: int,
+    size: int,
     columns: int,
-    first: int,
-    last: int,
+    rounds: int,
     strips: Pointer,
     table: Pointer,
     padded: int,
 ) -> None:
-    """Lay snapshots `first` to `last` out as (strips, _CHUNK, lanes); add to table rows 0 to 9."""
-    simd.no_unrolling()
-    lanes, size = simd.lanes(strips), snapshots * columns
-    turns = simd.by_precision(strips, _SINGLE_TURNS, _DOUBLE_TURNS)
-    # A block comes from another core's cache, so each chunk asks for the next.
-    ahead = (_CHUNK if last + _CHUNK < snapshots else snapshots - last) * columns
-    for column in range(0, padded, lanes):
-        sums = simd.zeros(strips, 1, 1)
-        products = simd.zeros(strips, turns, 3)
-        for t in range(last - first):
-            origin, place = (first + t) * columns + column, column * _CHUNK + t * lanes
-            if origin + lanes <= size:
-                simd.prefetch(source, origin + ahead)
-                x = simd.load(strips, source, origin, 1, 0)
-            else:  # A whole vector would reach past the end of the block.
-                simd.store(strips, place, simd.zeros(strips, 1, 1))
-                for k in range(size - origin):
-                    strips[place + k] = simd.read(source, origin + k)
-                x = simd.load(strips, strips, place, 1, 0)
-            simd.store(strips, place, x)
-            sums = simd.add(sums, x)
-            forward, back = simd.rotations(x, turns, 3), simd.rotations(x, 3, -1)
-            products = simd.add_outer(products, forward, back)
-        simd.add_to(table, column, sums, 1, 0)
-        simd.add_to(table, padded + column, products, 1, padded)
-
-
-@subroutine
-def _fits_float32(table: Pointer, padded: int, columns: int, snapshots: int) -> bool:
-    simd.no_unrolling()
-    strongest = 0.0
-    for column in range(columns):
-        energy = table[padded + column]
-        if energy > strongest:  # NaN would be NaN in float64 too.
-            strongest = energy
-    return _LEAST_POWER * snapshots < strongest < _MOST_ENERGY
-
-
-@subroutine
-def _multiply_strips(strips: Pointer, count: int, table: Pointer, padded: int) -> None:
-    """Add the products between different strips, over `count` snapshots, to the Gram matrix."""
+    """Lay out the chunk at source[start :], and add it to Σ a and Σ b."""
     simd.no_unrolling()
     lanes = simd.lanes(strips)
-    for row in range(0, padded - lanes, TILE_ROWS):
-        column = row - row % lanes + lanes
+    depth = lanes // SLOTS
+    # A round takes two vectors: from two snapshots in float32, and from one in float64.
+    apart, plane = columns if depth == 2 else lanes, padded * _ROUNDS * depth
+    for channel in range(0, padded, SLOTS):
+        real_sum, imag_sum = simd.zeros(strips, 1, 1), simd.zeros(strips, 1, 1)
+        origin, place = start + 2 * channel, channel * _ROUNDS * depth
+        for _ in range(rounds):
+            if origin + apart + lanes <= size:
+                a, b = simd.split_parts(simd.load(strips, source, origin, 2, apart))
+            else:  # Whole vectors would reach past the end of the block.
+                for k in range(2 * lanes):
+                    vector, lane = k // lanes, k % lanes
+                    at = origin + vector * apart + lane
+                    strips[place + vector * plane + lane] = (
+                        simd.read(source, at) if at < size else 0
+                    )
+                a, b = simd.split_parts(simd.load(strips, strips, place, 2, plane))
+            simd.store(strips, place, a)
+            simd.store(strips, place + plane, b)
+            simd.store(strips, place + 2 * plane, simd.add(a, b))
+            real_sum, imag_sum = simd.add(real_sum, a), simd.add(imag_sum, b)
+            origin, place = origin + depth * columns, place + lanes
+        simd.add_slots_to(table, 2 * padded * padded + channel, real_sum, 1, 0)
+        simd.add_slots_to(table, (2 * padded + 1) * padded + channel, imag_sum, 1, 0)
+
+
+@subroutine
+def _multiply_strips(
+    strips: Pointer, rounds: int, table: Pointer, padded: int, upcoming: int, round_bytes: int
+) -> None:
+    """Add the chunk to P and S. Meanwhile fetch the next, at the address `upcoming`."""
+    simd.no_unrolling()
+    # A block comes from another core's cache. Each tile asks for a share of it, as it goes.
+    count = padded // SLOTS
+    step = round_bytes // (count * ((count + TILE_WIDTH - 1) // TILE_WIDTH) + count) + 1
+    end = upcoming + round_bytes * _ROUNDS
+    for row in range(0, 2 * padded, SLOTS):
+        # With the planes end to end, rows of a meet b, and rows of a + b meet a + b.
+        down, across = (row, padded) if row < padded else (row + padded, 2 * padded)
+        column = 0 if row < padded else row - padded
         while column < padded:
-            remaining = (padded - column) // lanes
+            remaining = (padded - column) // SLOTS
+            tile = (down, across + column, row * padded + column, padded)
+            fetch = (upcoming, step if upcoming < end else 0)
             if remaining == 1 or TILE_WIDTH == 1:
-                column = _add_tile(strips, count, table, padded, row, column, 1)
+                column += _add_tile(strips, rounds, table, tile, fetch, 1)
             elif remaining == 2 or remaining == 4:  # Two and two are faster than three and one.
-                column = _add_tile(strips, count, table, padded, row, column, 2)
+                column += _add_tile(strips, rounds, table, tile, fetch, 2)
             else:
-                column = _add_tile(strips, count, table, padded, row, column, 3)
+                column += _add_tile(strips, rounds, table, tile, fetch, 3)
+            upcoming += fetch[1] * rounds
 
 
 @subroutine
 def _add_tile(
-    strips: Pointer, count: int, table: Pointer, padded: int, row: int, column: int, width: int
+    strips: Pointer,
+    rounds: int,
+    table: Pointer,
+    tile: tuple[int, int, int, int],
+    fetch: tuple[int, int],
+    width: int,
 ) -> int:
-    """Add TILE_ROWS rows by `width` (a constant) strips, and return the column after them."""
+    """Multiply one strip by `width` (a constant) others, and return how many channels those are.
+
+    `tile` is the first slot of each, and the table's index and row length. `fetch` is an address
+    to prefetch, and how far to move it each round.
+    """
     simd.no_unrolling()
-    lanes: int = simd.lanes(strips)
-    row_start = (row - row % lanes) * _CHUNK + row % lanes
-    tile = simd.zeros(strips, TILE_ROWS, width)
-    for t in range(count):
-        across = simd.load(strips, strips, column * _CHUNK + t * lanes, width, lanes * _CHUNK)
-        down = simd.broadcast(strips, row_start + t * lanes, TILE_ROWS)
-        tile = simd.add_outer(tile, down, across)
-    simd.add_to(table, (_GRAM_ROW + row) * padded + column, tile, width, padded)
-    return column + width * lanes
+    (down, across, index, row_length), (address, step) = tile, fetch
+    lanes = simd.lanes(strips)
+    length = _ROUNDS * (lanes // SLOTS)
+    sums = simd.zeros(strips, SLOTS, width)
+    for t in range(rounds):
+        simd.prefetch(address + t * step)
+        right = simd.load(strips, strips, across * length + t * lanes, width, SLOTS * length)
+        sums = simd.add_outer(sums, simd.broadcast(strips, down * length + t * lanes, SLOTS), right)
+    simd.add_slots_to(table, index, sums, width, row_length)
+    return width * SLOTS
 
 
 @subroutine
-def _unfold(table: Pointer, padded: int, lanes: int) -> None:
-    """Move the products within strips to their places in the Gram matrix.
-
-    A vector times itself rotated by d pairs the columns that are d apart, round the strip, so
-    d = 0 to lanes / 2 gives every pair once: half the work of a square tile. To need fewer
-    rotations, d = 3i + j is made as x[lane + 3i] · x[lane - j]. It is kept in table row 1 + d.
-    """
+def _fits_float32(table: Pointer, padded: int, channels: int, snapshots: int) -> bool:
     simd.no_unrolling()
-    wrap = lanes - 1
-    for d in range(lanes // 2 + 1):
-        j = d % 3
-        for column in range(padded):
-            strip = column & ~wrap
-            p, q = strip + ((column + d - j) & wrap), strip + ((column - j) & wrap)
-            product = table[(1 + d) * padded + column]
-            table[(_GRAM_ROW + p) * padded + q] = table[(_GRAM_ROW + q) * padded + p] = product
+    strongest = 0.0
+    for channel in range(channels):
+        product = table[channel * padded + channel]
+        for energy in (product, -product, table[(padded + channel) * padded + channel]):
+            if energy > strongest:  # NaN would be NaN in float64 too.
+                strongest = energy
+    return _LEAST_POWER * snapshots < strongest < _MOST_ENERGY
 
 
 @subroutine
 def _assemble(table: Pointer, padded: int, channels: int, outer: Pointer, total: Pointer) -> None:
-    """(a + ib)(c - id) = ac + bd + i(bc - ad), for channels a + ib and c + id."""
     simd.no_unrolling()
     for i in range(channels):
-        a, b = (_GRAM_ROW + 2 * i) * padded, (_GRAM_ROW + 2 * i + 1) * padded
-        total[i] = complex(table[2 * i], table[2 * i + 1])
-        outer[i * channels + i] = complex(table[a + 2 * i] + table[b + 2 * i + 1], 0.0)
-        for j in range(i + 1, channels):
-            c, d = 2 * j, 2 * j + 1
-            real, imaginary = table[a + c] + table[b + d], table[b + c] - table[a + d]
-            outer[i * channels + j] = complex(real, imaginary)
-            outer[j * channels + i] = complex(real, -imaginary)
+        total[i] = complex(table[2 * padded * padded + i], table[(2 * padded + 1) * padded + i])
+        for j in range(i, channels):
+            product, transposed = table[i * padded + j], table[j * padded + i]
+            real = table[(padded + i) * padded + j] - (product + transposed)
+            outer[i * channels + j] = complex(real, transposed - product)
+            outer[j * channels + i] = complex(real, product - transposed)

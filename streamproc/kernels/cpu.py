@@ -17,6 +17,6 @@ def _vector_shape() -> tuple[int, int, int]:
     return 32, 4, 1  # SSE2, where a vector takes two registers: 8 of 16
 
 
-# A tile is TILE_ROWS × TILE_WIDTH vectors of running sums. It takes most of the registers, and
-# leaves enough for one row of operands. TILE_ROWS is the number of float64 in a vector.
-VECTOR_BYTES, TILE_ROWS, TILE_WIDTH = _vector_shape()
+# A tile is SLOTS × TILE_WIDTH vectors of running sums. It takes most of the registers, and
+# leaves enough for one row of operands. SLOTS is the number of 8-byte slots in a vector.
+VECTOR_BYTES, SLOTS, TILE_WIDTH = _vector_shape()

@@ -9,10 +9,10 @@ import numpy as np
 from streamproc.arraytypes import Complex, Real
 from streamproc.kernels import simd
 from streamproc.kernels.covariance import block_moments
-from streamproc.kernels.cpu import TILE_ROWS
+from streamproc.kernels.cpu import SLOTS
 from streamproc.kernels.jit import kernel
 
-_LANES, _VECTORS = TILE_ROWS, 4
+_LANES, _VECTORS = SLOTS, 4
 _TILE = _LANES * _VECTORS
 
 

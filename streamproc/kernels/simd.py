@@ -6,6 +6,7 @@ Counts of vectors must be constants. Vectors in memory need no alignment. To use
 its docstring is enough; to write one, see intrinsics.py.
 """
 
+import functools
 import itertools
 from typing import Any, TypeAlias
 
@@ -13,7 +14,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from streamproc.kernels.cpu import VECTOR_BYTES
+from streamproc.kernels.cpu import SLOTS, VECTOR_BYTES
 from streamproc.kernels.intrinsics import (
     INT32,
     Operation,
@@ -62,12 +63,6 @@ def lanes(like: Any) -> Operation:
 
 
 @operation
-def by_precision(like: Any, single: Any, double: Any) -> Operation:
-    """The constant `single` if `like` points to float32, and the constant `double` if not."""
-    return constant((single if like.dtype == types.float32 else double).literal_value)
-
-
-@operation
 def zeros(like: Any, rows: Any, width: Any) -> Operation:
     """A tile of `rows` × `width` vectors of zeros, with the precision of `like`."""
     result = Vectors(like.dtype, rows.literal_value * width.literal_value)
@@ -95,16 +90,17 @@ def load(like: Any, source: Any, index: Any, count: Any, stride: Any) -> Operati
 
 @operation
 def broadcast(source: Any, index: Any, count: Any) -> Operation:
-    """`count` vectors, the k-th with source[index + k] in every lane."""
+    """`count` vectors, the k-th with the k-th 8-byte slot from source[index :] in every slot."""
     result = Vectors(source.dtype, count.literal_value)
+    slots = Vectors(types.float64, 1).vector
 
     def emit(builder: Any, base: Any, first: Any, _count: Any) -> Any:
-        base, vectors = builder.gep(base, [first]), []
+        base, vectors = builder.bitcast(builder.gep(base, [first]), slots.element.as_pointer()), []
         for k in range(result.count):
             value = builder.load(builder.gep(base, [INT32(k)]))
-            vector = builder.insert_element(result.vector(None), value, INT32(0))
-            vectors.append(shuffle(builder, vector, vector, [0] * result.lanes))
-        return vectors
+            vector = builder.insert_element(slots(None), value, INT32(0))
+            vectors.append(shuffle(builder, vector, vector, [0] * SLOTS))
+        return [builder.bitcast(vector, result.vector) for vector in vectors]
 
     return result, emit
 
@@ -123,16 +119,21 @@ def store(target: Any, index: Any, vectors: Any) -> Operation:
 
 
 @operation
-def add_to(target: Any, index: Any, tile: Any, width: Any, stride: Any) -> Operation:
-    """Add row k of a tile to target[index + k·stride :], in the precision of `target`."""
+def add_slots_to(target: Any, index: Any, tile: Any, width: Any, stride: Any) -> Operation:
+    """Add row k of a tile to the float64 at target[index + k·stride :], one slot to each."""
+    depth = tile.lanes // SLOTS
 
     def emit(builder: Any, base: Any, first: Any, values: Any, _width: Any, step: Any) -> None:
         for k, value in enumerate(values):
             row, column = divmod(k, width.literal_value)
-            at = builder.add(advance(builder, first, row, step), first.type(column * tile.lanes))
-            place = vector_at(builder, base, at, target.dtype, tile.lanes)
+            at = builder.add(advance(builder, first, row, step), first.type(column * SLOTS))
+            place = vector_at(builder, base, at, target.dtype, SLOTS)
+            layers = [list(range(layer, tile.lanes, depth)) for layer in range(depth)]
+            slots = functools.reduce(
+                builder.fadd, (shuffle(builder, value, value, picks) for picks in layers)
+            )
             old = builder.load(place, align=1)
-            builder.store(builder.fadd(old, convert(builder, value, old.type)), place, align=1)
+            builder.store(builder.fadd(old, convert(builder, slots, old.type)), place, align=1)
 
     return types.void, emit
 
@@ -158,15 +159,23 @@ def add_outer(tile: Any, rows: Any, columns: Any) -> Operation:
 
 
 @operation
-def rotations(vector: Any, count: Any, step: Any) -> Operation:
-    """`count` rotations of one vector x: lane l of the k-th is x[(l + k·step) mod lanes]."""
-    n, shifts = vector.lanes, [k * step.literal_value for k in range(count.literal_value)]
+def split_parts(pair: Any) -> Operation:
+    """The real and the imaginary parts of two vectors of complex numbers, a vector each.
 
-    def emit(builder: Any, values: Any, *_: Any) -> Any:
-        (x,) = values
-        return [shuffle(builder, x, x, [(lane + k) % n for lane in range(n)]) for k in shifts]
+    In float32, slot k has the k-th number of each vector. In float64 the two are end to end.
+    """
+    n, part = pair.lanes, Vectors(pair.dtype, 1)
+    real = (
+        [k + side for k in range(0, n, 2) for side in (0, n)] if n > SLOTS else range(0, 2 * n, 2)
+    )
 
-    return Vectors(vector.dtype, len(shifts)), emit
+    def emit(builder: Any, values: Any) -> Any:
+        parts = (
+            shuffle(builder, values[0], values[1], [k + offset for k in real]) for offset in (0, 1)
+        )
+        return cgutils.pack_array(builder, [cgutils.pack_array(builder, [p]) for p in parts])
+
+    return types.UniTuple(part, 2), emit
 
 
 @operation
@@ -200,11 +209,21 @@ def lane_sums(vectors: Any) -> Operation:
 
 
 @operation
-def prefetch(source: Any, index: Any) -> Operation:
-    """Hint that source[index] is wanted soon. This reads nothing, and cannot fault."""
+def address(source: Any, index: Any) -> Operation:
+    """Where source[index] is, as a number of bytes."""
 
-    def emit(builder: Any, base: Any, at: Any) -> None:
-        place = builder.bitcast(builder.gep(base, [at]), cgutils.voidptr_t)
+    def emit(builder: Any, base: Any, at: Any) -> Any:
+        return builder.ptrtoint(builder.gep(base, [at]), cgutils.intp_t)
+
+    return types.intp, emit
+
+
+@operation
+def prefetch(address: Any) -> Operation:
+    """Hint that the memory at `address` is wanted soon. This reads nothing, and cannot fault."""
+
+    def emit(builder: Any, number: Any) -> None:
+        place = builder.inttoptr(number, cgutils.voidptr_t)
         for_reading, into_l2, as_data = INT32(0), INT32(2), INT32(1)
         kind = ir.FunctionType(ir.VoidType(), [place.type, INT32, INT32, INT32])
         hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
