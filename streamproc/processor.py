@@ -1,7 +1,5 @@
 """Blocks and telemetry in, weights out. No sockets and no clock."""
 
-import math
-import threading
 from collections.abc import Sequence
 from os import PathLike, fspath
 
@@ -15,10 +13,10 @@ from streamproc.kernels import beam, clipping, covariance
 from streamproc.methods.registry import make_method
 from streamproc.receivers import Receivers
 from streamproc.results import Weights, as_block
-from streamproc.solver import Batch, Solver, View
+from streamproc.solver import Solver, View
 from streamproc.tables import open_lookup
+from streamproc.tracking.accumulator import Accumulator, Entry
 from streamproc.tracking.memory import default_memory_snapshots
-from streamproc.tracking.moments import measure
 from streamproc.tracking.telemetry import Telemetry
 
 
@@ -40,9 +38,8 @@ class Pipeline:
         self._memory = (
             default_memory_snapshots(self.geometry.channels) if memory is None else memory
         )
-        self._batch: Batch | None = None
-        self._batch_lock = threading.Lock()
-        self._exponent, self._power = 0, math.inf
+        self._accumulator = Accumulator(self._memory)
+        self._admitted: list[Entry] = []
         self._afresh = True
 
     @property
@@ -52,40 +49,23 @@ class Pipeline:
     def add_telemetry(self, t_ns: int, values: ArrayLike) -> None:
         self._telemetry.add(t_ns, values)
 
-    def ingest(self, block: Block, seq: int, t_ns: int) -> bool:
-        """Add a block to the covariance, and say whether all its samples were usable.
-
-        The block must stay unchanged until the next `solve`.
-        """
+    def admit(self, block: Block, seq: int, t_ns: int) -> None:
+        """Join a block to the telemetry so far. It must stay unchanged until the next `solve`."""
         afresh, self._afresh = self._afresh or self._memory == 0, False
-        measured = measure(block, 0.0 if afresh else self._solver.noise_power, self._power)
-        self._power = measured.power
-        moments, non_finite, keep = measured.moments, measured.non_finite, 1.0
-        if moments is not None:
-            afresh |= measured.exponent != self._exponent
-            self._exponent = measured.exponent
-            keep = 0.0 if afresh else math.exp(-moments.weight / self._memory)
-        shape = self._telemetry.join(t_ns)
-        with self._batch_lock:
-            older = None if afresh else self._batch
-            if older is not None:
-                if moments is None:
-                    moments = older.moments
-                elif older.moments is not None:
-                    moments = moments.plus(older.moments, keep)
-                if older.non_finite is not None:
-                    non_finite = older.non_finite | (False if non_finite is None else non_finite)
-                keep, afresh = keep * older.keep, older.afresh
-            self._batch = Batch(
-                seq, t_ns, shape, block, moments, self._exponent, keep, non_finite, afresh
-            )
-        return measured.moments is not None and measured.non_finite is None
+        self._admitted.append(Entry(seq, t_ns, self._telemetry.join(t_ns), block, afresh))
+
+    def absorb(self) -> int:
+        """Add the admitted blocks to the covariance, and return how many had unusable samples."""
+        entries, self._admitted = self._admitted, []
+        return self._accumulator.add(entries, self._solver.noise_power)
+
+    def ingest(self, block: Block, seq: int, t_ns: int) -> None:
+        self.admit(block, seq, t_ns)
+        self.absorb()
 
     def solve(self) -> Weights | None:
-        """Weights from every block so far, or None if none came since the last call."""
-        with self._batch_lock:
-            batch, self._batch = self._batch, None
-        if batch is None:
+        """Weights from every block absorbed so far, or None if none was since the last call."""
+        if (batch := self._accumulator.take()) is None:
             return None
         with np.errstate(all="ignore"):  # the solver checks its result
             return self._solver.update(batch, self._method, self._lookup)

@@ -10,11 +10,12 @@ from streamproc.array.coupling import Coupling, CouplingLookup
 from streamproc.array.geometry import Geometry
 from streamproc.array.manifold import Manifold
 from streamproc.array.sectors import sector_grid
-from streamproc.arraytypes import Block, Complex, Mask
+from streamproc.arraytypes import Complex
 from streamproc.kernels.clipping import clipping_channels
 from streamproc.methods.base import Method, mvdr
 from streamproc.receivers import Receivers
 from streamproc.results import Estimate, State, Weights
+from streamproc.tracking.accumulator import Batch
 from streamproc.tracking.conditioning import Conditioning
 from streamproc.tracking.continuity import Continuity
 from streamproc.tracking.health import Health, assess, describe
@@ -22,29 +23,10 @@ from streamproc.tracking.memory import Memory
 from streamproc.tracking.moments import Moments
 from streamproc.tracking.offsets import Offsets, resembles, with_offset_nulled
 from streamproc.tracking.shape import ShapeTracker
-from streamproc.tracking.telemetry import Shape
 
 log = logging.getLogger(__name__)
 
 SOLVER_FAILED = "solver: failed"
-
-
-class Batch(NamedTuple):
-    """The blocks that arrived since the last update."""
-
-    seq: int
-    t_ns: int
-    shape: Shape
-    newest: Block
-    moments: Moments | None
-    """None if none had usable samples."""
-    exponent: int
-    """The samples were divided by 2**exponent."""
-    keep: float
-    """How much these blocks have aged everything before them."""
-    non_finite: Mask | None
-    afresh: bool
-    """Nothing from earlier updates is to be used."""
 
 
 class View(NamedTuple):

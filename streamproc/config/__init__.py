@@ -72,8 +72,8 @@ class Config(Section):
             points *= len(shape_offsets(geometry.acp_error, settings.acp_grid_points))
         if points * geometry.channels > MAX_GRID_VALUES:
             raise ValueError(
-                f"beamformer: a grid of {points:.0f} points on {geometry.channels} channels is over "
-                f"the limit of {MAX_GRID_VALUES} values; raise angle_step_deg, lower "
+                f"beamformer: a grid of {points:.0f} points on {geometry.channels} channels is "
+                f"over the limit of {MAX_GRID_VALUES} values; raise angle_step_deg, lower "
                 "acp_grid_points, or list fewer or narrower sectors"
             )
         return self

@@ -25,8 +25,8 @@ log = logging.getLogger(__name__)
 # With the sockets' linger, these keep a stop within two seconds.
 _DRAIN_S, _LAST_SOLVE_S = 0.6, 0.3
 _IDLE_MS, _QUIET_MS, _RETRY_MS = 250, 30, 1
-# Messages taken from one socket before the others get a turn.
-_TELEMETRY_BURST = 256
+# The most that is taken from one socket before the others get a turn.
+_BURST_MESSAGES, _BURST_BLOCKS, _BURST_BYTES = 256, 32, 2**22
 
 
 class Daemon:
@@ -157,37 +157,46 @@ class Daemon:
         log.info("stopped; %s", counted or "nothing was received")
 
     def _read_telemetry(self) -> None:
-        for _ in range(_TELEMETRY_BURST):
+        for _ in range(_BURST_MESSAGES):
             if (frames := receive_now(self._sockets.telemetry)) is None:
                 return
             self._intake.from_sender(frames, blocks_allowed=False)
 
     def _read_sender(self) -> None:
-        for _ in range(_TELEMETRY_BURST):
+        """Take the blocks that are waiting: one in lockstep, and a burst in realtime."""
+        admitted: list[wire.Snapshots] = []
+        size, is_full = 0, False
+        for _ in range(_BURST_MESSAGES):
             if (frames := receive_now(self._sockets.snapshots)) is None:
-                return
+                break
             if snapshots := self._intake.from_sender(frames, blocks_allowed=True):
-                self._pass_on(snapshots)
-                return
+                admitted.append(snapshots)
+                size += snapshots.block.nbytes
+                is_full = size >= _BURST_BYTES or len(admitted) == _BURST_BLOCKS
+                if is_full or self._solver is None:
+                    break
+        if admitted:
+            self._pass_on(admitted, is_behind=is_full)
 
     def _read_radio(self) -> None:
         assert self._sockets.radio_samples is not None
         if frames := receive_now(self._sockets.radio_samples):
             for snapshots in self._intake.from_radio(frames):
-                self._pass_on(snapshots)
+                self._pass_on([snapshots])
 
     def _flush_radio(self, only_if_paused: bool) -> None:
         for snapshots in self._intake.flush_radio(only_if_paused):
-            self._pass_on(snapshots)
+            self._pass_on([snapshots])
 
-    def _pass_on(self, snapshots: wire.Snapshots) -> None:
+    def _pass_on(self, admitted: list[wire.Snapshots], is_behind: bool = False) -> None:
+        self._intake.absorb(admitted)
         self._last_block_s = time.monotonic()
-        if self._solver is not None:
-            self._downstream.send_beam(snapshots)
-            self._solver.notify()
-        elif weights := self.pipeline.solve():
+        if self._solver is None and (weights := self.pipeline.solve()):
             self._downstream.send_weights(weights)
+        for snapshots in admitted:
             self._downstream.send_beam(snapshots)
+        if self._solver is not None:
+            self._solver.notify(is_behind)
 
     def _count_disconnect(self, monitor: Socket) -> None:
         if receive_now(monitor):

@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 
 class Intake:
-    """Each `from_…` method takes one message, and returns the blocks that it accepted."""
+    """Each `from_…` method takes one message, and returns the blocks that it admitted."""
 
     def __init__(self, pipeline: Pipeline, downstream: Downstream, counters: Counters) -> None:
         self._pipeline, self._downstream, self._counters = pipeline, downstream, counters
@@ -54,6 +54,11 @@ class Intake:
     def flush_radio(self, only_if_paused: bool) -> Iterator[wire.Snapshots]:
         return self._take_radio_blocks(self._radio.flush(only_if_paused))
 
+    def absorb(self, admitted: list[wire.Snapshots]) -> None:
+        self._counters.blocks_damaged += self._pipeline.absorb()
+        self._counters.blocks_processed += len(admitted)
+        self._counters.snapshots_processed += sum(len(message.block) for message in admitted)
+
     def _take_radio_blocks(self, blocks: list[wire.Snapshots]) -> Iterator[wire.Snapshots]:
         """One at a time, so that each is solved before the next. Each counts as a message."""
         for block in blocks:
@@ -85,9 +90,7 @@ class Intake:
             seq, t_ns = self._sequence.newest  # weights are labelled with the newest block used
         if self._downstream.is_tapped(b"snapshots"):
             self._downstream.tap(frames or wire.encode_snapshots(*message))
-        self._counters.blocks_damaged += not self._pipeline.ingest(block, seq, t_ns)
-        self._counters.blocks_processed += 1
-        self._counters.snapshots_processed += len(block)
+        self._pipeline.admit(block, seq, t_ns)
         return message
 
     def _account_for(self, message: wire.Snapshots) -> Arrival:

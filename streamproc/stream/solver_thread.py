@@ -9,6 +9,9 @@ from streamproc.processor import Pipeline
 from streamproc.results import Weights
 from streamproc.stream.inbox import Inbox
 
+# While blocks are queueing up, the solver leaves the cores to ingest for this long.
+_BUSY_INTERVAL_S = 0.006
+
 
 class SolverThread:
     """Solves with the newest covariance, and has the loop call `deliver` with the weights."""
@@ -18,11 +21,13 @@ class SolverThread:
     ) -> None:
         self._pipeline, self._inbox, self._deliver = pipeline, inbox, deliver
         self._has_work, self._stopping = threading.Event(), threading.Event()
+        self._is_behind = False
         self._thread = threading.Thread(target=self._run, name="solver", daemon=True)
         self._thread.start()
 
-    def notify(self) -> None:
-        """Say that a block has been ingested."""
+    def notify(self, is_behind: bool) -> None:
+        """Say that blocks have been absorbed, and whether more are waiting."""
+        self._is_behind |= is_behind
         if not self._has_work.is_set():
             self._has_work.set()
 
@@ -37,7 +42,9 @@ class SolverThread:
             while not self._stopping.is_set():
                 self._has_work.wait()
                 self._has_work.clear()
-                due_s = time.monotonic() + self._pipeline.config.stream.update_interval_s
+                least_s, self._is_behind = _BUSY_INTERVAL_S * self._is_behind, False
+                interval_s = max(self._pipeline.config.stream.update_interval_s, least_s)
+                due_s = time.monotonic() + interval_s
                 self._solve()
                 self._stopping.wait(due_s - time.monotonic())
             self._solve()

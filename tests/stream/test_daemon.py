@@ -116,13 +116,13 @@ def test_a_stop_drains_what_has_arrived(client, monkeypatch):
     monkeypatch.setattr("streamproc.stream.daemon._LAST_SOLVE_S", PATIENCE_S)
     monkeypatch.setattr("streamproc.stream.daemon._QUIET_MS", 500)
     client.step()
-    ingest = client.daemon.pipeline.ingest
+    admit = client.daemon.pipeline.admit
 
-    def stop_and_ingest(*arguments):
+    def stop_and_admit(*arguments):
         client.daemon.stop()
-        return ingest(*arguments)
+        return admit(*arguments)
 
-    monkeypatch.setattr(client.daemon.pipeline, "ingest", stop_and_ingest)
+    monkeypatch.setattr(client.daemon.pipeline, "admit", stop_and_admit)
     for _ in range(10):
         client.send()
     client.end.result(PATIENCE_S)
