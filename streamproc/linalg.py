@@ -6,7 +6,8 @@ from scipy.linalg import lapack
 from streamproc.arraytypes import Complex
 
 # Diagonal loadings to try, relative to the mean diagonal. The first is far below any real noise.
-_LOADINGS = (1e-13, 1e-10, 1e-7, 1e-4)
+LEAST_LOADING = 1e-13
+_LOADINGS = (LEAST_LOADING, 1e-10, 1e-7, 1e-4)
 
 
 def loaded(matrix: Complex, loading: float) -> Complex:
@@ -23,7 +24,7 @@ def solve_hermitian(matrix: Complex, right: Complex) -> Complex:
     factor, solution, failure = lapack.zposv(matrix, right)
     if not failure:
         pivots = factor.diagonal().real.tolist()
-        if min(pivots) ** 2 > _LOADINGS[0] * max(pivots) ** 2:
+        if min(pivots) ** 2 > LEAST_LOADING * max(pivots) ** 2:
             return solution
     level = matrix.trace().real / len(matrix)
     for loading in _LOADINGS:

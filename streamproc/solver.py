@@ -12,7 +12,7 @@ from streamproc.array.manifold import Manifold
 from streamproc.array.sectors import sector_grid
 from streamproc.arraytypes import Complex
 from streamproc.kernels.clipping import clipping_channels
-from streamproc.methods.base import Method, mvdr
+from streamproc.methods.base import ROUTINE_SHARE, Method, mvdr
 from streamproc.receivers import Receivers
 from streamproc.results import Estimate, State, Weights
 from streamproc.tracking.accumulator import Batch
@@ -50,6 +50,7 @@ class Solver:
         self._shape = ShapeTracker(geometry)
         self._continuity = Continuity()
         self._health: Health | None = None
+        self._assessed_at = 0.0
         self._wired: tuple[Coupling, Complex] | None = None
         self._last_good: Complex | None = None
         self.view: View | None = None
@@ -129,7 +130,7 @@ class Solver:
 
         offset = self._find_offset(batch.moments, health, method, manifold, reasons)
         terms = Conditioning(health, offset is not None, batch.exponent, self._geometry.channels)
-        solution = method.solve(terms.observe(moments.snapshots, manifold, batch.newest))
+        solution = method.solve(terms.observe(moments, manifold, batch))
         unwanted = solution.unwanted
         if offset is not None:
             unwanted = with_offset_nulled(unwanted, solution.response, terms.as_observed(offset))
@@ -143,12 +144,15 @@ class Solver:
 
     def _remember(self, batch: Batch, fresh: Moments) -> tuple[Moments, Health]:
         """Merge `fresh` into the memory, dropping what no longer holds, and judge the channels."""
-        earlier, allowed, acp = self._health, self._receivers.allowed, batch.shape.acp
+        earlier, allowed, acp = self._health, self._receivers.allowed, batch.shape.acp.tolist()
         has_changed = bool(
             earlier and earlier.expectation and earlier.expectation.is_broken_by(fresh)
         )
-        clipping = clipping_channels(batch.newest)
         moments = self._memory.merge(fresh, batch.keep, acp, has_changed)
+        is_recent = batch.end - self._assessed_at < ROUTINE_SHARE * moments.snapshots
+        if earlier and earlier.expectation and is_recent and not (has_changed or earlier.reasons):
+            return moments, earlier.with_moments(moments)
+        clipping, self._assessed_at = clipping_channels(batch.newest), batch.end
         health = assess(moments, allowed, clipping, earlier)
         if earlier and moments is not fresh and earlier.excluded.keys() - health.excluded.keys():
             # A channel is back, but the memory holds it as it was when sick.

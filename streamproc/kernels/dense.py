@@ -55,6 +55,16 @@ def zero_matrix(rows: int, columns: int) -> Complex:
 
 
 @subroutine
+def transpose(matrix: Complex) -> Complex:
+    rows, columns = matrix.shape
+    result = zero_matrix(columns, rows)
+    for row in range(rows):
+        for column in range(columns):
+            result[column, row] = matrix[row, column]
+    return result
+
+
+@subroutine
 def adjoint(matrix: Complex) -> Complex:
     rows, columns = matrix.shape
     result = zero_matrix(columns, rows)

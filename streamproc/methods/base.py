@@ -11,8 +11,13 @@ from streamproc.array.manifold import Manifold
 from streamproc.array.sectors import field_of_view
 from streamproc.arraytypes import Complex, Indices
 from streamproc.config import Config, SceneConfig
-from streamproc.linalg import solve_hermitian
+from streamproc.kernels import dense
+from streamproc.kernels.jit import kernel
+from streamproc.linalg import LEAST_LOADING, solve_hermitian
 from streamproc.results import Estimate
+
+# Until this share of R̂'s snapshots is new, a verdict on it stands unless the data contradict it.
+ROUTINE_SHARE = 1 / 8
 
 
 @dataclass(eq=False, slots=True)
@@ -28,6 +33,10 @@ class Observation:
     manifold: Manifold
     recent_samples: Callable[[], Complex]
     """Gives the newest snapshots at R̂'s scale, (n, M); n is 0 if none are usable."""
+    end: float = 0.0
+    """The present, as the number of snapshots that the stream has had."""
+    centre: float = 0.0
+    """The mean time of the snapshots in R̂, on the same scale."""
 
 
 @dataclass(eq=False, slots=True)
@@ -61,6 +70,19 @@ class Method(ABC):
 
 def mvdr(unwanted: Complex, response: Complex) -> Complex:
     """w = R⁻¹b / (bᴴR⁻¹b): the least output power with unit gain on the response b."""
-    direction = solve_hermitian(unwanted, response)
-    weights: Complex = direction * (1 / complex(np.vdot(response, direction)))
+    weights, is_sound = _mvdr(np.ascontiguousarray(unwanted), np.ascontiguousarray(response))
+    if not is_sound:
+        direction = solve_hermitian(unwanted, response)
+        weights = direction * (1 / complex(np.vdot(response, direction)))
     return weights
+
+
+@kernel
+def _mvdr(unwanted: Complex, response: Complex) -> tuple[Complex, bool]:
+    """The weights, and whether the covariance is far enough from singular to trust them."""
+    factor, least, most = dense.cholesky(unwanted), np.inf, 0.0
+    for index in range(len(factor)):
+        least, most = min(least, factor[index, index].real), max(most, factor[index, index].real)
+    weights = dense.solve(factor, response)
+    dense.rescale(weights, 1 / dense.inner(response, weights).real + 0j)
+    return weights, least**2 > LEAST_LOADING * most**2

@@ -39,13 +39,12 @@ class Eigenspace(Method):
     """w ∝ R̂⁻¹ E Eᴴ C a: the presumed response is projected on the signal subspace E."""
 
     def solve(self, observation: Observation) -> Solution:
-        subspace = split(observation.covariance, observation.snapshots)
         presumed = observation.manifold.response(self.scene.look_deg)
         # The method is told how many sources there are, as in the literature: a weak wanted
         # source that goes uncounted would be projected away.
         listed = 1 + len(self.scene.interferers_deg or ())
-        basis = subspace.vectors[: max(subspace.count, listed)]
-        response = (basis.conj() @ presumed) @ basis
+        subspace = split(observation.covariance, observation.snapshots, listed)
+        response = (subspace.vectors.conj() @ presumed) @ subspace.vectors
         response *= np.linalg.norm(presumed) / np.linalg.norm(response)
         estimate = Estimate(source_count=subspace.count, noise_power=subspace.noise_power)
         return Solution(response, observation.covariance, estimate)

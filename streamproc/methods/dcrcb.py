@@ -23,7 +23,7 @@ class DoublyConstrainedCapon(Method):
     """
 
     def solve(self, observation: Observation) -> Solution:
-        subspace = split(observation.covariance, observation.snapshots)
+        subspace = split(observation.covariance, observation.snapshots, len(observation.channels))
         presumed = observation.manifold.response(self.scene.look_deg)
         length = np.linalg.norm(presumed)
         correlation = self._worst_correlation(observation.manifold, presumed / length)

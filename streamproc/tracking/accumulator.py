@@ -26,6 +26,8 @@ class Batch(NamedTuple):
     t_ns: int
     shape: Shape
     newest: Block
+    end: float
+    """How many snapshots the stream has had."""
     moments: Moments | None
     """None if none had usable samples."""
     exponent: int
@@ -44,7 +46,7 @@ class Accumulator:
         self._memory_snapshots = memory_snapshots
         self._batch: Batch | None = None
         self._lock = threading.Lock()
-        self._exponent, self._power = 0, math.inf
+        self._exponent, self._power, self._end = 0, math.inf, 0.0
 
     def add(self, entries: list[Entry], noise_power: float) -> int:
         """Sum the blocks, and return how many had unusable samples. `noise_power` may be 0."""
@@ -67,7 +69,9 @@ class Accumulator:
     def _extended(self, entry: Entry, measured: Measurement) -> Batch:
         seq, t_ns, shape, block, afresh = entry
         moments, non_finite, keep = measured.moments, measured.non_finite, 1.0
+        self._end += len(block)
         if moments is not None:
+            moments = Moments(*moments[:4], centre=self._end - len(block) / 2)
             afresh |= measured.exponent != self._exponent
             self._exponent = measured.exponent
             keep = 0.0 if afresh else math.exp(-moments.weight / self._memory_snapshots)
@@ -79,4 +83,6 @@ class Accumulator:
             if older.non_finite is not None:
                 non_finite = older.non_finite | (False if non_finite is None else non_finite)
             keep, afresh = keep * older.keep, older.afresh
-        return Batch(seq, t_ns, shape, block, moments, self._exponent, keep, non_finite, afresh)
+        return Batch(
+            seq, t_ns, shape, block, self._end, moments, self._exponent, keep, non_finite, afresh
+        )

@@ -7,9 +7,13 @@ import numpy as np
 
 from streamproc.array.manifold import Manifold
 from streamproc.arraytypes import Block, Complex
+from streamproc.kernels import dense
+from streamproc.kernels.jit import kernel
 from streamproc.methods.base import Observation
 from streamproc.results import Estimate
+from streamproc.tracking.accumulator import Batch
 from streamproc.tracking.health import Health
+from streamproc.tracking.moments import Moments
 
 _RECENT_SNAPSHOTS = 4096
 
@@ -27,7 +31,7 @@ class Conditioning:
     level: float = 1.0
     """The power that `observe` divided out."""
 
-    def observe(self, snapshots: float, manifold: Manifold, newest: Block) -> Observation:
+    def observe(self, moments: Moments, manifold: Manifold, batch: Batch) -> Observation:
         channels, covariance, scale = (
             self.health.channels,
             self.health.covariance,
@@ -40,9 +44,16 @@ class Conditioning:
         if scale is not None:
             covariance = covariance * np.outer(scale, scale)
             manifold = replace(manifold, coupling=manifold.coupling * scale[:, None])
-        self.level = float(covariance.trace().real) / len(channels)
-        normalised = covariance * (1 / self.level)
-        return Observation(normalised, snapshots, channels, manifold, lambda: self._samples(newest))
+        normalised, self.level = _normalise(covariance)
+        return Observation(
+            normalised,
+            moments.snapshots,
+            channels,
+            manifold,
+            lambda: self._samples(batch.newest),
+            batch.end,
+            moments.centre,
+        )
 
     def as_observed(self, vectors: Complex) -> Complex:
         """Samples of the channels in use, (…, M), at the observation's scale."""
@@ -81,3 +92,15 @@ class Conditioning:
         samples = (np.ldexp(parts, -self.exponent) if self.exponent else parts).view(complex)
         samples = self.as_observed(samples - self.health.mean if self.has_offsets else samples)
         return samples if np.isfinite(samples.sum()) else samples[:0]
+
+
+@kernel
+def _normalise(covariance: Complex) -> tuple[Complex, float]:
+    """`covariance` over its mean diagonal, and that mean."""
+    size, level = len(covariance), 0.0
+    for row in range(size):
+        level += covariance[row, row].real / size
+    normalised = dense.zero_matrix(size, size)
+    for row in range(size):
+        dense.add_scaled(normalised[row], 1 / level + 0j, covariance[row])
+    return normalised, level

@@ -31,6 +31,10 @@ class Health(NamedTuple):
     """A rough figure; 0 if unknown."""
     expectation: Expectation | None = None
 
+    def with_moments(self, moments: Moments) -> "Health":
+        """The same verdict, for a newer covariance."""
+        return Health(*self[:3], *moments.averages(self.channels), *self[5:])
+
 
 def describe(channels: Iterable[int], fault: str) -> tuple[str, ...]:
     """One reason for each channel, so that a reason does not change with its neighbours."""

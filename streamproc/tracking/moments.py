@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamproc.arraytypes import Block, Complex, Indices, Mask
+from streamproc.kernels import dense
 from streamproc.kernels.covariance import SINGLE_PRECISION_RANGE, block_moments
 from streamproc.kernels.jit import kernel
 
@@ -25,6 +26,8 @@ class Moments(NamedTuple):
     """Σ ω x, (channels,)."""
     weight: float
     squared_weight: float
+    centre: float = 0.0
+    """The weighted mean of the snapshots' places in the stream."""
 
     @property
     def snapshots(self) -> float:
@@ -33,11 +36,12 @@ class Moments(NamedTuple):
 
     def plus(self, older: "Moments", keep: float) -> "Moments":
         """These and `older`, whose weights are multiplied by `keep`."""
+        weight = self.weight + keep * older.weight
         return Moments(
-            self.scatter + keep * older.scatter,
-            self.total + keep * older.total,
-            self.weight + keep * older.weight,
+            *_combine(self.scatter, self.total, 1.0, older.scatter, older.total, keep),
+            weight,
             self.squared_weight + keep**2 * older.squared_weight,
+            older.centre + (self.centre - older.centre) * self.weight / weight,
         )
 
     def averages(self, channels: Indices) -> tuple[Complex, Complex]:
@@ -45,7 +49,7 @@ class Moments(NamedTuple):
         scatter, total = self.scatter, self.total
         if len(channels) < len(total):
             scatter, total = scatter.take(channels, 0).take(channels, 1), total[channels]
-        return scatter * (1 / self.weight), total * (1 / self.weight)
+        return _combine(scatter, total, 1 / self.weight, scatter, total, 0.0)
 
 
 class Measurement(NamedTuple):
@@ -90,6 +94,20 @@ def _salvage(block: Block) -> Measurement:
     exponent = 256 * round(math.frexp(peak)[1] / 256)  # coarse, so that it stays the same
     scatter, total = block_moments(np.ldexp(clean.view(float), -exponent).view(complex), True)
     return Measurement(Moments(scatter, total, len(clean), len(clean)), non_finite, exponent)
+
+
+@kernel
+def _combine(
+    scatter: Complex, total: Complex, factor: float, other: Complex, rest: Complex, keep: float
+) -> tuple[Complex, Complex]:
+    """factor · (scatter, total) + keep · (other, rest), in one call: numpy would take six."""
+    size = len(total)
+    matrix, vector = dense.zero_matrix(size, size), dense.zero_vector(size)
+    for row in range(size):
+        vector[row] = factor * total[row] + keep * rest[row]
+        for column in range(size):
+            matrix[row, column] = factor * scatter[row, column] + keep * other[row, column]
+    return matrix, vector
 
 
 @kernel

@@ -8,6 +8,7 @@ from streamproc.arraytypes import Complex, Indices
 from streamproc.linalg import solve_hermitian
 from streamproc.tracking.health import Health
 from streamproc.tracking.moments import Moments
+from streamproc.tracking.surprise import Expectation
 
 # The mean of n snapshots holds 1/n of the wanted signal, which caps the SINR near n.
 _MEMORY_SNAPSHOTS = 2**20
@@ -21,18 +22,19 @@ class Offsets:
     def __init__(self, channels: int) -> None:
         self.mean: Complex = np.zeros(channels, dtype=complex)
         self._weight = 0.0
+        self._without_offsets: Expectation | None = None
 
     def clear(self) -> None:
         self._weight = 0.0
 
     def update(self, fresh: Moments, health: Health) -> bool:
         """Take in `fresh`, and say whether the remembered samples have offsets that matter."""
-        if health.expectation is None:
+        if health.expectation is None or health.expectation is self._without_offsets:
             return False
         channels, precision, mean, snapshots = health.expectation
         chance = (len(channels) + 8 * math.sqrt(len(channels)) + 8) / (snapshots - len(channels))
         if _whitened_power(precision, mean) <= max(chance, _HARMLESS):
-            self.clear()
+            self._weight, self._without_offsets = 0.0, health.expectation
             return False
         if _whitened_power(precision, mean - self.mean[channels]) > chance:
             self.clear()

@@ -25,24 +25,23 @@ class Faint(NamedTuple):
 
 @kernel
 def scan_faint(
-    responses: Complex, vectors: Complex, levels: Real, count: int, snapshots: float
+    responses: Complex, covariance: Complex, vectors: Complex, levels: Real, snapshots: float
 ) -> Faint:
     """Weigh each of the look sector's `responses`, (grid, M), by the power that it finds.
 
-    `vectors` holds all of R̂'s eigenvectors, (M, M), and `levels` its eigenvalues over the noise
-    power, which is also the unit of the result's power. The first `count` are interference.
+    `covariance` is R̂ over the noise power, which is also the unit of the result's power. The
+    interference is its eigenvectors `vectors`, (d, M), with the eigenvalues `levels`, (d,).
     """
-    points, channels = responses.shape
-    whitened = dense.overlaps(responses, vectors)
+    points = len(responses)
+    whitened, along = dense.outside(responses, vectors), dense.overlaps(responses, vectors)
+    passed = dense.product(whitened, dense.transpose(covariance))
     snapshots = 1 / (1 / snapshots + 1 / _MOST_SNAPSHOTS)
     weights, powers, sizes, best = np.zeros(points), np.zeros(points), np.zeros(points), 0
     for point in range(points):
-        found, seen = 0.0, 1e-300
-        for k in range(count, channels):
-            found += levels[k] * dense.squared(whitened[point, k])
-            seen += dense.squared(whitened[point, k])
-        for k in range(count):
-            whitened[point, k] *= 1 / np.sqrt(levels[k])
+        found = dense.inner(whitened[point], passed[point]).real
+        seen = dense.energy(whitened[point]) + 1e-300
+        for k in range(len(vectors)):
+            dense.add_scaled(whitened[point], along[point, k] / np.sqrt(levels[k]), vectors[k])
         sizes[point] = np.sqrt(dense.energy(whitened[point]))
         dense.rescale(whitened[point], 1 / sizes[point] + 0j)
         excess = max(found / seen - 1, 0.0)

@@ -7,11 +7,11 @@ import numpy as np
 
 from streamproc.array.geometry import Geometry
 from streamproc.array.sectors import sector_grid
-from streamproc.arraytypes import Complex, Indices, Real
+from streamproc.arraytypes import Indices, Real
 from streamproc.config import Config
-from streamproc.methods.base import Observation
+from streamproc.methods.base import ROUTINE_SHARE, Observation
 from streamproc.methods.shape_fit.faint import Faint, scan_faint
-from streamproc.methods.shape_fit.fitting import Fit, Signal, fit
+from streamproc.methods.shape_fit.fitting import Fit, Signal, fit, signal_of, still_fits
 from streamproc.methods.shape_fit.labels import Sectors, label
 from streamproc.methods.shape_fit.model import ArrayModel, Parameters, responses
 from streamproc.methods.shape_fit.search import starting_points
@@ -84,8 +84,29 @@ class SourceFinder:
     def forget(self) -> None:
         self._track: _Track | None = None
         self._incumbent = math.nan
+        self._finding: Finding | None = None
+        self._found_at = 0.0
 
     def find(self, observation: Observation, subspace: Subspace) -> Finding:
+        """The same object as last time, for as long as that stands."""
+        signal = signal_of(
+            subspace.vectors, subspace.values, subspace.noise_power, observation.snapshots
+        )
+        last, track = self._finding, self._track
+        if not (
+            last is not None
+            and track is not None
+            and isinstance(last.wanted, int)
+            and observation.end - self._found_at < ROUTINE_SHARE * observation.snapshots
+            and observation.channels is track.channels
+            and len(track.fit.responses) == subspace.count
+            and still_fits(track.fit, signal)
+        ):
+            last = self._finding = self._find(observation, subspace, signal)
+            self._found_at = observation.end
+        return last
+
+    def _find(self, observation: Observation, subspace: Subspace, signal: Signal) -> Finding:
         manifold = observation.manifold
         model = ArrayModel(
             self._geometry.wavenumber * self._geometry.positions(manifold.acp),
@@ -99,9 +120,7 @@ class SourceFinder:
             faint = self._scan(model, start, observation, subspace)
             return Finding(None, faint, self._look_angles[faint.point])
 
-        track = self._track = self._follow(
-            model, _signal(subspace, observation), start, observation
-        )
+        track = self._track = self._follow(model, signal, start, observation)
         labelling = label(model, track.fit, self._sectors, self._incumbent)
         if not labelling.holds_against(_OVERWHELMING, self._sectors):
             faint = self._scan(model, track.fit.parameters, observation, subspace)
@@ -191,8 +210,9 @@ class SourceFinder:
         self, model: ArrayModel, known: Parameters, observation: Observation, subspace: Subspace
     ) -> Faint:
         sector = responses(model, known._replace(angles=self._look_angles), 0)
-        levels = subspace.values / subspace.noise_power
-        return scan_faint(sector, subspace.vectors, levels, subspace.count, observation.snapshots)
+        unit = 1 / subspace.noise_power
+        covariance, levels = observation.covariance * unit, subspace.values * unit
+        return scan_faint(sector, covariance, subspace.vectors, levels, observation.snapshots)
 
 
 def _significant_mismatch(model: ArrayModel, found: Fit) -> float:
@@ -201,10 +221,3 @@ def _significant_mismatch(model: ArrayModel, found: Fit) -> float:
     count, channels = found.responses.shape
     absorbable = (channels - 1) / (count * (channels - count))
     return max(worst - 2 * model.gain_variance * absorbable**3, 0.0)
-
-
-def _signal(subspace: Subspace, observation: Observation) -> Signal:
-    values, noise_power = subspace.values[: subspace.count], subspace.noise_power
-    excess = values - noise_power
-    rows: Complex = subspace.vectors[: subspace.count] * np.sqrt(excess)[:, None]
-    return Signal(rows, noise_power / observation.snapshots * values / excess)

@@ -86,6 +86,25 @@ def fit(model: ArrayModel, signal: Signal, start: Parameters, walls: Real, misma
     return Fit(parameters, responses, mismatch, resolution, step.gain_whitener, wobble, cost)
 
 
+@kernel
+def signal_of(vectors: Complex, values: Real, noise_power: float, snapshots: float) -> Signal:
+    """From the sources' eigenvectors, (d, M), and eigenvalues."""
+    rows, variances = dense.zero_matrix(*vectors.shape), np.zeros(len(vectors))
+    for row in range(len(vectors)):
+        excess = values[row] - noise_power
+        dense.add_scaled(rows[row], np.sqrt(excess) + 0j, vectors[row])
+        variances[row] = noise_power / snapshots * values[row] / excess
+    return Signal(rows, variances)
+
+
+@kernel
+def still_fits(found: Fit, signal: Signal) -> bool:
+    """Whether an earlier fit explains `signal` as well as the truth is expected to."""
+    count, channels = signal.rows.shape
+    at = newton.project_on(found.responses, signal.rows)
+    return _misfit(at, _weighting(signal, at, found.mismatch)) < count * (channels - count)
+
+
 @subroutine
 def _cost(
     model: ArrayModel,
@@ -94,7 +113,12 @@ def _cost(
     at: newton.Projection,
     weighting: Complex,
 ) -> float:
-    cost, residual = prior_cost(model, parameters, walls), dense.product(weighting, at.residual)
+    return prior_cost(model, parameters, walls) + _misfit(at, weighting)
+
+
+@subroutine
+def _misfit(at: newton.Projection, weighting: Complex) -> float:
+    cost, residual = 0.0, dense.product(weighting, at.residual)
     for row in range(len(residual)):
         cost += dense.energy(residual[row])
     return cost

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from streamproc.kernels.jit import kernel
 from streamproc.methods.base import Method, Observation, Solution
 from streamproc.methods.shape_fit.faint import Faint
 from streamproc.methods.shape_fit.finder import DOUBTFUL_MISMATCH, Finding, SourceFinder
+from streamproc.methods.shape_fit.motion import Motion
 from streamproc.methods.shape_fit.separation import Spectrum, separate
 from streamproc.methods.subspace import split
 from streamproc.results import Estimate
@@ -25,23 +27,37 @@ _POOR_MISMATCH, _FAIR_MISMATCH = 0.006, 0.003
 _GAIN_DEVIATIONS, _LEAST_GAIN_FAULT = 4.0, 0.3
 
 
+class _Digest(NamedTuple):
+    """What is published of a finding. Made once, since a finding may stand for many updates."""
+
+    finding: Finding
+    images: list[int]
+    """The sources that are the wanted one."""
+    angles_deg: Real
+    gains: Complex | None
+    reasons: tuple[str, ...]
+
+
 class ShapeFit(Method):
     def __init__(self, config: Config, geometry: Geometry) -> None:
         super().__init__(config, geometry)
         self._finder = SourceFinder(config, geometry, self.search_deg)
         deviation = math.sqrt(self._finder.gain_variance)
         self._gain_fault = max(_GAIN_DEVIATIONS * deviation, _LEAST_GAIN_FAULT)
-        self._is_poor = False
+        self.forget()
 
     def forget(self) -> None:
         self._finder.forget()
-        self._is_poor = False
+        self._motion = Motion()
+        self._digest: _Digest | None = None
 
     def solve(self, observation: Observation) -> Solution:
         subspace = split(observation.covariance, observation.snapshots)
         finding = self._finder.find(observation, subspace)
-        noise_power, count, wanted = subspace.noise_power, subspace.count, finding.wanted
-        basis, excess = subspace.vectors[:count], subspace.values[:count] - noise_power
+        if self._digest is None or self._digest.finding is not finding:
+            self._digest = self._digested(finding, observation.channels)
+        digest, noise_power, count = self._digest, subspace.noise_power, subspace.count
+        basis, excess = subspace.vectors, subspace.values[:count] - noise_power
 
         responses, powers = basis, excess
         if finding.fit is not None:
@@ -49,73 +65,60 @@ class ShapeFit(Method):
             samples = observation.recent_samples() if is_doubtful else basis[:0]
             spectrum = Spectrum(basis, excess, noise_power, observation.snapshots)
             responses, powers = separate(finding.fit, spectrum, samples)
-        if isinstance(wanted, Faint):
+        if isinstance(finding.wanted, Faint):
             # The whole signal subspace is interference, so the model need not be trusted with it.
-            response, power = wanted.response, wanted.power * noise_power
-            unwanted = _rebuild(basis, excess, noise_power)
+            response, power = finding.wanted.response, finding.wanted.power * noise_power
+            unwanted = self._motion.unwanted(basis, excess, noise_power, observation)
         else:
-            assert finding.fit is not None
-            images = self._finder.images_of(wanted, finding.fit.parameters.angles)
-            response, power, interference = (
-                responses[max(images, key=powers.item)],
-                0.0,
-                powers.copy(),
-            )
-            for source in images:
-                power, interference[source] = power + powers[source], 0.0
-            unwanted = _rebuild(responses, interference, noise_power)
-        levels_db, gain = _measure(responses, powers / noise_power, unwanted, response)
-        estimate = _estimate(finding, levels_db, noise_power, float(power * gain))
-        return Solution(response, unwanted, estimate, self._reasons(finding, observation.channels))
+            response = responses[max(digest.images, key=powers.item)]
+            power, interference = 0.0, powers.copy()
+            for source in digest.images:
+                power, interference[source] = power + powers.item(source), 0.0
+            unwanted = self._motion.unwanted(responses, interference, noise_power, observation)
+        levels_db, sinr = _measure(responses, powers, noise_power, unwanted, response, power)
+        estimate = Estimate(
+            source_count=count,
+            angles_deg=digest.angles_deg,
+            powers_db=levels_db,
+            wanted_deg=(math.degrees(finding.wanted_angle) + 180) % 360 - 180,
+            acp=finding.acp,
+            gains=digest.gains,
+            noise_power=noise_power,
+            sinr_db=10 * math.log10(sinr) if sinr > 0 else None,
+            fit_quality=None if finding.fit is None else 1 / (1 + finding.mismatch),
+        )
+        return Solution(response, unwanted, estimate, digest.reasons)
 
-    def _reasons(self, finding: Finding, channels: Indices) -> tuple[str, ...]:
-        self._is_poor = finding.mismatch > (_FAIR_MISMATCH if self._is_poor else _POOR_MISMATCH)
-        reasons = [POOR_FIT] if self._is_poor else []
-        if finding.fit is not None:
-            for index, gain in enumerate(finding.fit.parameters.gains.tolist()):
-                if abs(gain - 1) > self._gain_fault:
-                    error = cmath.log(gain)
-                    part = "phase" if abs(error.imag) > abs(error.real) else "gain"
-                    reasons.append(f"channel {channels[index]}: {part} jump or miscalibration")
-        return tuple(reasons)
-
-
-def _estimate(finding: Finding, levels_db: Real, noise_power: float, sinr: float) -> Estimate:
-    fit = finding.fit
-    return Estimate(
-        source_count=len(levels_db),
-        angles_deg=np.zeros(0) if fit is None else wrap_deg(np.degrees(fit.parameters.angles)),
-        powers_db=levels_db,
-        wanted_deg=(math.degrees(finding.wanted_angle) + 180) % 360 - 180,
-        acp=finding.acp,
-        gains=None if fit is None else fit.parameters.gains.copy(),
-        noise_power=noise_power,
-        sinr_db=10 * math.log10(sinr) if sinr > 0 else None,
-        fit_quality=None if fit is None else 1 / (1 + finding.mismatch),
-    )
-
-
-@kernel
-def _rebuild(responses: Complex, powers: Real, noise_power: float) -> Complex:
-    """σ²I + Σ p b bᴴ."""
-    channels = responses.shape[1]
-    covariance = dense.zero_matrix(channels, channels)
-    for row in range(channels):
-        covariance[row, row] = noise_power
-        for source in range(len(responses)):
-            share = responses[source, row] * powers[source]
-            for column in range(channels):
-                covariance[row, column] += share * responses[source, column].conjugate()
-    return covariance
+    def _digested(self, finding: Finding, channels: Indices) -> _Digest:
+        if finding.fit is None:
+            return _Digest(finding, [], np.zeros(0), None, ())
+        angles, _, gains = finding.fit.parameters
+        was_poor = self._digest is not None and POOR_FIT in self._digest.reasons
+        is_poor = finding.mismatch > (_FAIR_MISMATCH if was_poor else _POOR_MISMATCH)
+        reasons = [POOR_FIT] if is_poor else []
+        for index, gain in enumerate(gains.tolist()):
+            if abs(gain - 1) > self._gain_fault:
+                error = cmath.log(gain)
+                part = "phase" if abs(error.imag) > abs(error.real) else "gain"
+                reasons.append(f"channel {channels[index]}: {part} jump or miscalibration")
+        wanted = finding.wanted
+        images = [] if isinstance(wanted, Faint) else self._finder.images_of(wanted, angles)
+        return _Digest(finding, images, wrap_deg(np.degrees(angles)), gains.copy(), tuple(reasons))
 
 
 @kernel
 def _measure(
-    responses: Complex, powers: Real, unwanted: Complex, response: Complex
+    responses: Complex,
+    powers: Real,
+    noise_power: float,
+    unwanted: Complex,
+    response: Complex,
+    power: float,
 ) -> tuple[Real, float]:
-    """Each source's power in one channel in dB, and the SINR of a unit source at `response`."""
+    """Each source's power over the noise in one channel, in dB, and the wanted one's SINR."""
     levels_db = np.zeros(len(powers))
     for source in range(len(powers)):
-        level = powers[source] * dense.energy(responses[source]) / len(response)
+        level = powers[source] / noise_power * dense.energy(responses[source]) / len(response)
         levels_db[source] = 10 * np.log10(level)
-    return levels_db, dense.inner(response, dense.solve(dense.cholesky(unwanted), response)).real
+    gain = dense.inner(response, dense.solve(dense.cholesky(unwanted), response)).real
+    return levels_db, power * gain

@@ -11,7 +11,7 @@ import numpy as np
 
 from streamproc.arraytypes import Complex, Real
 from streamproc.kernels import dense
-from streamproc.kernels.jit import kernel, subroutine
+from streamproc.kernels.jit import subroutine
 from streamproc.methods.shape_fit import priors
 from streamproc.methods.shape_fit.model import ArrayModel, Parameters, responses
 
@@ -49,10 +49,14 @@ class Step(NamedTuple):
     """Column k, through Vᴴ, is how the gains make up for unknown k, (M, d + P + 1)."""
 
 
-@kernel
+@subroutine
 def project(model: ArrayModel, parameters: Parameters, data: Complex) -> Projection:
-    vectors = responses(model, parameters, len(data))
-    basis, triangle = dense.orthonormal(vectors[: len(parameters.angles)])
+    return project_on(responses(model, parameters, len(data)), data)
+
+
+@subroutine
+def project_on(vectors: Complex, data: Complex) -> Projection:
+    basis, triangle = dense.orthonormal(vectors[: len(data)])
     amplitudes = dense.product(dense.overlaps(data, basis), triangle)
     return Projection(vectors, basis, amplitudes, dense.outside(data, basis))
 
@@ -86,7 +90,7 @@ def newton_step(
                 value = rows[row, line * channels + channel]
                 cross[row, channel] += fitted[line, channel].conjugate() * value
     whitener = dense.whitener(hessian)
-    whitened = dense.product(whitener, _transpose(cross))
+    whitened = dense.product(whitener, dense.transpose(cross))
 
     gram = dense.overlaps(rows, rows)
     absorbed = dense.product(dense.adjoint(whitened), whitened)
@@ -188,12 +192,3 @@ def _reduce(
         matrix[row, row] += stiffness + 1e-11 * gram[row, row].real
         slope[row] = (gram[unknowns, row] - absorbed[unknowns, row]).real - stiffness * departure
     return matrix, slope
-
-
-@subroutine
-def _transpose(matrix: Complex) -> Complex:
-    result = dense.zero_matrix(matrix.shape[1], matrix.shape[0])
-    for row in range(matrix.shape[0]):
-        for column in range(matrix.shape[1]):
-            result[column, row] = matrix[row, column]
-    return result
