@@ -90,24 +90,24 @@ class Pipeline:
 
     def warm_up(self) -> None:
         """Compile or load every kernel that this config can reach, on made-up samples."""
-        covariance.warm_up()
-        beam.warm_up()
-        clipping.warm_up()
         rehearsal = Pipeline(self.config.updated(
             coupling={"table": "none"}, beamformer={"memory_snapshots": None}
         ))  # fmt: skip
         rng, channels = np.random.default_rng(0), self.geometry.channels
         look_deg = self.config.scene.look_deg
         responses = self._receivers.wire(self.geometry.steering([look_deg, look_deg + 45.0]))
-        # Too few snapshots, a search, a tracking update, and a wanted source that is off.
+        # Too few snapshots, a search, tracking, a routine update, and a wanted source that is off.
         enough = 4 * channels + 64
-        for seq, (count, wanted) in enumerate([(2, 10), (enough, 10), (enough, 10), (enough, 0)]):
+        script = [(2, 10), (enough, 10), (enough, 10), (2, 10), (enough, 0)]
+        for seq, (count, wanted) in enumerate(script):
             if not wanted:
                 rehearsal.restart()
             signals = rng.standard_normal((count, 2 * channels + 4)).view(complex)
             block = signals[:, 2:] + (signals[:, :2] * [wanted, 30]) @ responses.T
             rehearsal.ingest(block, seq, 0)
             rehearsal.solve()
+        for reader_of_blocks in (beam, clipping, covariance):
+            reader_of_blocks.warm_up()
 
 
 class Processor:

@@ -15,14 +15,18 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Enough to vectorise sums, without the flags that would let NaN checks be optimised away.
 _OPTIONS = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
+_CACHE_INTERNALS = ("_data_name", "_save_data", "_save_index", "_load_index")
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use, cache it on disk, and run it without the GIL."""
     compiled = numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-    # numba would watch only the kernel's own file, and miss a change to a function it calls.
     with contextlib.suppress(AttributeError):
-        compiled._cache._cache_file._source_stamp = _checksums(function.__module__)
+        files = compiled._cache._cache_file
+        # numba would watch only the kernel's own file, and miss a change to a function it calls.
+        files._source_stamp = _checksums(function.__module__)
+        if all(hasattr(files, name) for name in _CACHE_INTERNALS):
+            files.save = functools.partial(_save, files)
     return cast(Function, compiled)
 
 
@@ -30,6 +34,16 @@ def subroutine(function: Function) -> Function:
     """Compile `function` as a part of the kernels that call it. Python cannot call it."""
     compiler = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
     return cast(Function, compiler(function))
+
+
+def _save(files: Any, key: tuple[Any, ...], data: Any) -> None:
+    """Name a cache file after its signature and CPU.
+
+    numba takes the next free number, so processes that compile at once can swap their files.
+    """
+    name = files._data_name(zlib.crc32(repr(key[:2]).encode()))
+    files._save_data(name, data)
+    files._save_index(files._load_index() | {key: name})
 
 
 @functools.cache

@@ -43,6 +43,7 @@ def _serve(config: Config) -> None:
     # There is nothing to drain yet, and the compiler would swallow an exception.
     _on_stop_signal(lambda: os._exit(0))
     from streamproc.stream.daemon import Daemon
+    from streamproc.stream.precompile import second_compiler
 
     threading.excepthook = _end_process
     daemon = Daemon(config)
@@ -51,7 +52,8 @@ def _serve(config: Config) -> None:
             from streamproc.stream.metrics import serve_metrics
 
             serve_metrics(config.metrics.host, config.metrics.port, daemon.status)
-        daemon.pipeline.warm_up()
+        with second_compiler(config):
+            daemon.pipeline.warm_up()
     except BaseException:
         daemon.close()
         raise

@@ -78,6 +78,25 @@ def test_the_memory_follows_the_wing(rng):
     assert np.percentile(losses, 95) < 1
 
 
+@pytest.mark.parametrize(("drift_deg", "growth"), [(0.02, 0), (0, 0.002)])
+def test_weights_still_null_a_moving_interferer_in_the_next_block(rng, drift_deg, growth):
+    processor, weights, losses = make_processor(), None, []
+    for index in range(80):
+        acp = RADII_M * (0.92 + growth * index)
+        scene = make_scene(np.array([11, -22, -9, 21]) + drift_deg * index, acp=acp)
+        if index > 10:
+            losses.append(scene.loss_db(weights.w))
+        processor.add_telemetry(index * BLOCK_NS, acp)
+        weights = processor.process(scene.block(rng), index * BLOCK_NS)
+    assert np.mean(losses) < 0.6
+
+
+def test_one_step_of_an_interferer_is_not_taken_for_motion(rng):
+    processor, after = make_processor(), make_scene([11, -22, -9, 21.4])
+    settle(processor, make_scene([11, -22, -9, 21]), rng, blocks=40)
+    assert max(after.loss_db(processor.process(after.block(rng)).w) for _ in range(40)) < 0.3
+
+
 @pytest.mark.parametrize("fault", ["stale", "frozen"])
 def test_the_shape_carries_on_from_the_data_when_the_telemetry_fails(rng, fault):
     processor = make_processor(coupling=BUILTIN, stream={"telemetry_timeout_s": 0.002})

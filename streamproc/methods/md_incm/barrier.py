@@ -19,7 +19,7 @@ from streamproc.kernels.jit import kernel, subroutine
 
 # The paper's ten barrier weights, 100 down to 1, against an objective scaled to about 1.
 _FIRST_WEIGHT, _LAST_WEIGHT, _WEIGHTS = 1e-1, 1e-3, 10
-_MOST_STEPS, _MOST_HALVINGS = 10, 20
+_MOST_STEPS, _MOST_HALVINGS, _MOST_SHIFTS = 10, 20, 60
 # Newton's decrement, over the barrier weight, at which a stage is done.
 _CENTRED = 0.05
 
@@ -119,19 +119,17 @@ def _newton_step(terms: Real, weight: float) -> tuple[Complex, float]:
     """H⁻¹g and gᴴH⁻¹g, with H's diagonal raised until it is positive definite."""
     acps = terms.shape[1] - 1
     hessian, gradient = dense.zero_matrix(acps, acps), dense.zero_vector(acps)
-    size = 0.0
     for i in range(acps):
         gradient[i] = terms[0, i + 1, 0] + weight * terms[1, i + 1, 0]
         for j in range(i + 1):
             hessian[i, j] = terms[0, i + 1, j + 1] + weight * terms[1, i + 1, j + 1]
-            size += abs(hessian[i, j].real)
-    shift = size / 64
-    while True:
+    shift = weight  # about the barrier's own curvature in the middle
+    for _ in range(_MOST_SHIFTS):
         factor, is_convex = dense.cholesky(hessian), True
         for i in range(acps):
-            is_convex = is_convex and factor[i, i].real ** 2 > 1e-9 * size
+            is_convex = is_convex and factor[i, i].real ** 2 > 1e-6 * abs(hessian[i, i].real)
             hessian[i, i] += shift
-        if is_convex or not 0 < shift < 8 * size:
+        if is_convex:
             break
         shift *= 2
     step = dense.solve(factor, gradient)

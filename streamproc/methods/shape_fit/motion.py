@@ -5,17 +5,16 @@ interferers' earlier subspace lacks of a response is how that response has moved
 moved on to the present at that speed, and widened along the way that it is going.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from streamproc.arraytypes import Complex, Real
 from streamproc.kernels import dense
-from streamproc.kernels.jit import kernel
+from streamproc.kernels.jit import kernel, subroutine
 from streamproc.methods.base import Observation
 
-# Speed is measured over at least this many times the span that it is extrapolated over.
-_BASELINE = 2.5
 # A move must be this many times its sampling variance to be believed at all.
 _SIGNIFICANCE = 2.0
 # A response with more than this share of its power outside the earlier subspace is a new source.
@@ -24,7 +23,9 @@ _LONGEST_MOVE = 0.05
 
 class _Sighting(NamedTuple):
     responses: Complex
+    """(d, M)."""
     powers: Real
+    """(d,); 0 for the wanted source."""
     centre: float
     snapshots: float
 
@@ -43,43 +44,56 @@ class Motion:
         now, kept = _Sighting(responses, powers, centre, observation.snapshots), self._sightings
         if kept and kept[-1].responses.shape[1] != responses.shape[1]:
             kept.clear()
-        if not kept or centre - kept[-1].centre >= _BASELINE * (lag + interval / 2):
-            kept[:] = [*kept[-1:], now]
-        earlier = kept[0]
-        pace = 1 / (centre - earlier.centre) if len(kept) > 1 and centre > earlier.centre else 0.0
-        # The weights serve from the last update to the next, so time is uniform over ± interval.
-        advance, spread = min(lag * pace, 1.0), min(interval * pace / 3**0.5, 1.0)
-        return _rebuild(now, earlier, noise_power, advance, spread)
+        # Speed is measured over two legs, each as long as the time that it must bridge.
+        if not kept or centre - kept[-1].centre >= lag + interval / 2:
+            kept[:] = [*kept[-2:], now]
+        if len(kept) < 3 or not kept[0].centre < kept[1].centre < centre:
+            return _rebuild(now, now, now, noise_power, 0.0, 0.0)
+        pace = 1 / (centre - kept[0].centre)
+        # The motion may have stopped, so the null must still cover where R̂ has the source. And
+        # the weights serve from the last update to the next, evenly over ± interval.
+        spread = math.hypot(lag, interval / math.sqrt(3)) * pace
+        return _rebuild(now, kept[1], kept[0], noise_power, min(lag * pace, 1.0), min(spread, 1.0))
 
 
 @kernel
 def _rebuild(
-    now: _Sighting, earlier: _Sighting, noise_power: float, advance: float, spread: float
+    now: _Sighting,
+    middle: _Sighting,
+    first: _Sighting,
+    noise_power: float,
+    advance: float,
+    spread: float,
 ) -> Complex:
-    """`advance` and `spread` are in units of the time since `earlier`."""
+    """`advance` and `spread` are in units of the time since `first`."""
     count, channels = now.responses.shape
-    rows = dense.zero_matrix(len(earlier.powers), channels)
-    found = 0
-    for source in range(len(earlier.powers)):
-        if earlier.powers[source] > 0:
-            dense.add_scaled(rows[found], 1 + 0j, earlier.responses[source])
-            found += 1
-    moves = dense.outside(now.responses, dense.orthonormal(rows[:found])[0])
-    chance = _SIGNIFICANCE * noise_power * channels * (1 / now.snapshots + 1 / earlier.snapshots)
+    moves, last_legs = _moves(now, first), _moves(now, middle)
+    chance = _SIGNIFICANCE * noise_power * channels * (1 / now.snapshots + 1 / first.snapshots)
     rows = dense.zero_matrix(2 * count, channels)
     for source in range(count):
         response, move, power = now.responses[source], moves[source], now.powers[source]
         amplitude, moved = np.sqrt(power) + 0j, dense.energy(move)
         dense.add_scaled(rows[source], amplitude, response)
-        if power * moved > chance and moved < _LONGEST_MOVE * dense.energy(response):
-            believed = amplitude * (1 - chance / (power * moved))
+        if spread > 0 and power * moved > chance and moved < _LONGEST_MOVE * dense.energy(response):
+            # A step, such as a channel's phase jump, is all in one leg, and will not go on.
+            share = dense.inner(move, last_legs[source]).real / moved
+            expected = (now.centre - middle.centre) / (now.centre - first.centre)
+            steadiness = min(2 * min(share / expected, (1 - share) / (1 - expected)), 1.0)
+            believed = amplitude * max(steadiness, 0.0) * (1 - chance / (power * moved))
             dense.add_scaled(rows[source], believed * advance, move)
             dense.add_scaled(rows[count + source], believed * spread, move)
-    covariance = dense.zero_matrix(channels, channels)
-    for row in range(channels):
-        covariance[row, row] = noise_power
-        for line in range(2 * count):
-            share = rows[line, row]
-            for column in range(channels):
-                covariance[row, column] += share * rows[line, column].conjugate()
+    covariance = dense.transpose(dense.product(dense.adjoint(rows), rows))
+    for channel in range(channels):
+        covariance[channel, channel] += noise_power
     return covariance
+
+
+@subroutine
+def _moves(now: _Sighting, earlier: _Sighting) -> Complex:
+    """The part of each response that lies outside the earlier interferers' span, (d, M)."""
+    rows, found = dense.zero_matrix(*earlier.responses.shape), 0
+    for source in range(len(rows)):
+        if earlier.powers[source] > 0:
+            dense.add_scaled(rows[found], 1 + 0j, earlier.responses[source])
+            found += 1
+    return dense.outside(now.responses, dense.orthonormal(rows[:found])[0])
