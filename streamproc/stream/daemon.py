@@ -165,18 +165,17 @@ class Daemon:
     def _read_sender(self) -> None:
         """Take the blocks that are waiting: one in lockstep, and a burst in realtime."""
         admitted: list[wire.Snapshots] = []
-        size, is_full = 0, False
+        size = 0
         for _ in range(_BURST_MESSAGES):
             if (frames := receive_now(self._sockets.snapshots)) is None:
                 break
             if snapshots := self._intake.from_sender(frames, blocks_allowed=True):
                 admitted.append(snapshots)
                 size += snapshots.block.nbytes
-                is_full = size >= _BURST_BYTES or len(admitted) == _BURST_BLOCKS
-                if is_full or self._solver is None:
+                if self._solver is None or size >= _BURST_BYTES or len(admitted) == _BURST_BLOCKS:
                     break
         if admitted:
-            self._pass_on(admitted, is_behind=is_full)
+            self._pass_on(admitted)
 
     def _read_radio(self) -> None:
         assert self._sockets.radio_samples is not None
@@ -188,15 +187,19 @@ class Daemon:
         for snapshots in self._intake.flush_radio(only_if_paused):
             self._pass_on([snapshots])
 
-    def _pass_on(self, admitted: list[wire.Snapshots], is_behind: bool = False) -> None:
-        self._intake.absorb(admitted)
+    def _pass_on(self, admitted: list[wire.Snapshots]) -> None:
         self._last_block_s = time.monotonic()
-        if self._solver is None and (weights := self.pipeline.solve()):
-            self._downstream.send_weights(weights)
-        for snapshots in admitted:
-            self._downstream.send_beam(snapshots)
         if self._solver is not None:
-            self._solver.notify(is_behind)
+            # The beam has only the weights in force, so it need not wait for the covariance.
+            for snapshots in admitted:
+                self._downstream.send_beam(snapshots)
+            self._intake.absorb(admitted)
+            self._solver.notify(is_behind=len(admitted) > 1)
+            return
+        self._intake.absorb(admitted)
+        if weights := self.pipeline.solve():
+            self._downstream.send_weights(weights)
+            self._downstream.send_beam(admitted[0])
 
     def _count_disconnect(self, monitor: Socket) -> None:
         if receive_now(monitor):

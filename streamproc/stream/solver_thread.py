@@ -9,8 +9,8 @@ from streamproc.processor import Pipeline
 from streamproc.results import Weights
 from streamproc.stream.inbox import Inbox
 
-# While blocks are queueing up, the solver leaves the cores to ingest for this long.
-_BUSY_INTERVAL_S = 0.006
+# While blocks are queueing up, the solver leaves the cores to ingest for this many intervals.
+_BUSY_INTERVALS = 2.5
 
 
 class SolverThread:
@@ -26,7 +26,7 @@ class SolverThread:
         self._thread.start()
 
     def notify(self, is_behind: bool) -> None:
-        """Say that blocks have been absorbed, and whether more are waiting."""
+        """Say that blocks have been absorbed, and whether they had queued up."""
         self._is_behind |= is_behind
         if not self._has_work.is_set():
             self._has_work.set()
@@ -42,8 +42,8 @@ class SolverThread:
             while not self._stopping.is_set():
                 self._has_work.wait()
                 self._has_work.clear()
-                least_s, self._is_behind = _BUSY_INTERVAL_S * self._is_behind, False
-                interval_s = max(self._pipeline.config.stream.update_interval_s, least_s)
+                intervals, self._is_behind = _BUSY_INTERVALS if self._is_behind else 1.0, False
+                interval_s = intervals * self._pipeline.config.stream.update_interval_s
                 due_s = time.monotonic() + interval_s
                 self._solve()
                 self._stopping.wait(due_s - time.monotonic())

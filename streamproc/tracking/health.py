@@ -33,7 +33,8 @@ class Health(NamedTuple):
 
     def with_moments(self, moments: Moments) -> "Health":
         """The same verdict, for a newer covariance."""
-        return Health(*self[:3], *moments.averages(self.channels), *self[5:])
+        covariance, mean = moments.averages(self.channels)
+        return self._replace(covariance=covariance, mean=mean)
 
 
 def describe(channels: Iterable[int], fault: str) -> tuple[str, ...]:

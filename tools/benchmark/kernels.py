@@ -1,24 +1,22 @@
 """Speed and rounding error of the per-sample kernels, beside numpy and BLAS, on one core.
 
-    env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE python -m tools.benchmark.kernels
-
 Rates are snapshots a second of this thread's CPU time. Contenders take turns on the same
 simulated blocks, and each is given its best turn, so other load on the machine matters little.
 """
 
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from scipy.linalg import blas
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import threadpool_limits
 
 from streamproc.arraytypes import Block
 from streamproc.kernels.beam import beamform
 from streamproc.kernels.covariance import SINGLE_PRECISION_RANGE, block_moments
-from streamproc.kernels.cpu import VECTOR_BYTES
+from tools.benchmark.layout import markdown
 
 CHANNELS, SNAPSHOTS = 23, 4096
 CHANNEL_SWEEP = (4, 8, 12, 16, 23, 32, 48, 64, 96, 128, 256)
@@ -62,12 +60,10 @@ class Rates:
         return self.covariance / self.covariance_blas
 
 
-def measure(
-    channels: int = CHANNELS, snapshots: int = SNAPSHOTS, pool_bytes: int = POOL_BYTES
-) -> Rates:
-    """Time every contender over a pool of blocks. With `pool_bytes=0`, one block stays cached."""
+def measure(channels: int = CHANNELS, snapshots: int = SNAPSHOTS) -> Rates:
+    """Time every contender over a pool of blocks."""
     rng = np.random.default_rng(0)
-    count = max(1, pool_bytes // (8 * channels * snapshots))
+    count = max(1, POOL_BYTES // (8 * channels * snapshots))
     integers = rng.integers(-2000, 2000, (count, snapshots, channels, 2), dtype=np.int16)
     floats = integers.astype(np.float32).view(np.complex64)[..., 0]
     repeats = max(1, _SNAPSHOTS_A_TURN // (count * snapshots))
@@ -127,7 +123,7 @@ def rates_table(rows: Iterable[Rates]) -> str:
         "Channels", "Snapshots", "cf32", "ci16", "Precise", "numpy", "Best BLAS", "× numpy",
         "× BLAS", "Beam cf32", "Beam ci16", "Beam numpy",
     )  # fmt: skip
-    return _markdown(header, map(_cells, rows))
+    return markdown(header, map(_cells, rows))
 
 
 def rounding_table(power_ratio: float = SINGLE_PRECISION_RANGE) -> str:
@@ -135,7 +131,7 @@ def rounding_table(power_ratio: float = SINGLE_PRECISION_RANGE) -> str:
     lengths = (16, 128, 1024, 4096)
     error = partial(rounding_error, power_ratio=power_ratio)
     rows = ([str(n), *(f"{error(n, t):.1%}" for t in lengths)] for n in (4, 8, 23, 64, 256))
-    return _markdown(["Channels", *(f"{t} snapshots" for t in lengths)], rows)
+    return markdown(["Channels", *(f"{t} snapshots" for t in lengths)], rows)
 
 
 def _race(contenders: dict[str, tuple[Callable[[Block], object], list[Block]]]) -> dict[str, float]:
@@ -165,32 +161,3 @@ def _cells(row: Rates) -> list[str]:
         f"{row.over_blas:.2f}",
         *millions(row.beam, row.beam_ci16, row.beam_numpy),
     ]
-
-
-def _markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = [header, ["---:"] * len(header), *rows]
-    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
-
-
-def main() -> None:
-    libraries = {
-        f"{library['internal_api']} on {library.get('architecture', 'its default')} kernels"
-        for library in threadpool_info()
-        if library["user_api"] == "blas"
-    }
-    print(f"Million snapshots a second; {8 * VECTOR_BYTES}-bit vectors; {', '.join(libraries)}.")
-    sections: dict[str, Callable[[], str]] = {
-        f"A pool of {POOL_BYTES >> 20} MiB of blocks": lambda: rates_table([measure()]),
-        "One block, in the cache": lambda: rates_table([measure(pool_bytes=0)]),
-        "By channel count": lambda: rates_table(sweep_channels()),
-        "By block length": lambda: rates_table(sweep_snapshots()),
-        f"float32 error over sampling spread, at {SINGLE_PRECISION_RANGE:g} × the noise power": (
-            rounding_table
-        ),
-    }
-    for title, table in sections.items():
-        print(f"\n## {title}\n\n{table()}", flush=True)
-
-
-if __name__ == "__main__":
-    main()

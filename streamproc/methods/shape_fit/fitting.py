@@ -100,7 +100,7 @@ def signal_of(vectors: Complex, values: Real, noise_power: float, snapshots: flo
 @kernel
 def still_fits(found: Fit, signal: Signal) -> bool:
     """Whether an earlier fit explains `signal` as well as the truth is expected to."""
-    count, channels = signal.rows.shape
+    count, channels = len(signal.rows), len(found.parameters.gains)
     at = newton.project_on(found.responses, signal.rows)
     return _misfit(at, _weighting(signal, at, found.mismatch)) < count * (channels - count)
 
