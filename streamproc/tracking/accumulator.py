@@ -69,10 +69,10 @@ class Accumulator:
     def _extended(self, entry: Entry, measured: Measurement) -> Batch:
         seq, t_ns, shape, block, afresh = entry
         moments, non_finite, keep = measured.moments, measured.non_finite, 1.0
-        self._end += len(block)
+        afresh |= moments is not None and measured.exponent != self._exponent
+        self._end = len(block) + (0.0 if afresh else self._end)
         if moments is not None:
             moments = Moments(*moments[:4], centre=self._end - len(block) / 2)
-            afresh |= measured.exponent != self._exponent
             self._exponent = measured.exponent
             keep = 0.0 if afresh else math.exp(-moments.weight / self._memory_snapshots)
         if not afresh and (older := self._batch) is not None:
