@@ -14,11 +14,29 @@ _BYTE_ORDER_MARKS = (
 )
 
 
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error("streamproc-cp1252", _as_cp1252)
+
+
+def is_unicode(path: Path) -> bool:
+    """Whether `read_text` need not guess at the file's code page."""
+    raw = path.read_bytes()
+    try:
+        raw.decode(_encoding_of(raw))
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
 def read_text(path: Path) -> str:
     """The text of `path` with plain line ends.
 
-    What is not Unicode is read as Windows-1252. That is safe for our files: their numbers and
-    keys are ASCII, and a misread file name fails to open instead of passing unnoticed.
+    A byte that is not UTF-8 is read as Windows-1252. That is safe for numbers and keys, which are
+    ASCII. Where free text matters, ask `is_unicode`.
     """
     try:
         raw = path.read_bytes()
@@ -35,7 +53,7 @@ def decode_text(raw: bytes, name: str) -> str:
     except UnicodeDecodeError:
         if not encoding.startswith("utf-8"):
             raise InputError(f"{name}: not valid {encoding.upper()}; is it cut short?") from None
-        text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        text = raw.decode(encoding, errors="streamproc-cp1252")
     # DOS tools end a file with Ctrl-Z.
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 

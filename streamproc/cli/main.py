@@ -1,6 +1,7 @@
 """The entry point. Subcommands load on demand, so that each starts quickly."""
 
 import importlib
+import io
 import os
 import sys
 
@@ -38,6 +39,8 @@ def main() -> None:
     # happen before numpy loads.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy console lacks some of our symbols
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         sys.exit(streamproc.main(prog_name="streamproc", standalone_mode=False))
     except click.exceptions.NoArgsIsHelpError as error:

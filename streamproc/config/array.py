@@ -117,6 +117,8 @@ class CouplingConfig(Section):
     @field_validator("table")
     @classmethod
     def _resolve(cls, table: str, info: ValidationInfo) -> str:
+        if not table.strip():
+            raise ValueError('is empty; it should be "none", "builtin" or the path of a table')
         if table.lower() in ("none", "builtin"):
             return table.lower()
         return str(beside_document(Path(table), info))

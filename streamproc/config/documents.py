@@ -1,6 +1,7 @@
 """TOML documents checked against pydantic models, with errors that name the key."""
 
 import difflib
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -18,7 +19,7 @@ from pydantic import (
 from pydantic_core import ErrorDetails
 
 from streamproc.errors import InputError
-from streamproc.textfiles import read_text
+from streamproc.textfiles import is_unicode, read_text
 
 
 class Section(BaseModel):
@@ -52,12 +53,7 @@ AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(valu
 
 def load_document(model: type[Model], path: Path, overrides: Iterable[str] = ()) -> Model:
     """Read the TOML file `path`, apply `section.key=value` overrides, and validate it."""
-    try:
-        document = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
-    except RecursionError:
-        raise InputError(f"{path}: not valid TOML: nested too deeply") from None
+    document = _parse(path)
     for override in overrides:
         _apply_override(document, override)
     try:
@@ -74,6 +70,28 @@ def validate(model: type[Model], document: Mapping[str, Any], folder: Path = Pat
         # A misspelt key also makes the right one missing; the misspelling is the cause.
         problem = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
         raise InputError(_describe(model, problem)) from None
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        try:
+            document = tomllib.loads(text)
+        except tomllib.TOMLDecodeError:  # text from a web page has no-break spaces
+            document = tomllib.loads(text.replace("\xa0", " "))
+    except tomllib.TOMLDecodeError as error:
+        number = re.search(r"at line (\d+)", str(error))
+        line = f": {text.split(chr(10))[int(number[1]) - 1]!r:.60}" if number else ""
+        hint = "" if text.isascii() or is_unicode(path) else "; save the file as UTF-8"
+        raise InputError(f"{path}: not valid TOML: {error}{line}{hint}") from None
+    except RecursionError:
+        raise InputError(f"{path}: not valid TOML: nested too deeply") from None
+    # Western text has its accents one or two at a time. Any other code page has been misread.
+    garbled = re.search(r"[^\x00-\x7f]{3,}", repr(document))
+    if garbled and not is_unicode(path):
+        cause = f"the text {garbled[0][:20]!r} is in an unknown code page"
+        raise InputError(f"{path}: {cause}; save the file as UTF-8")
+    return document
 
 
 def _apply_override(document: dict[str, Any], override: str) -> None:

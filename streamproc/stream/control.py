@@ -12,6 +12,7 @@ from streamproc.array.coupling import CouplingLookup
 from streamproc.errors import InputError
 from streamproc.processor import Pipeline
 from streamproc.stream import wire
+from streamproc.stream.allocator import release_free_memory
 from streamproc.stream.downstream import Downstream
 from streamproc.stream.inbox import Inbox
 from streamproc.stream.packing import MalformedError, is_number_list, pack, unpack_map
@@ -117,6 +118,7 @@ class Control:
         # The Touchstone reader leaves megabytes in cycles, and a steady stream makes too little
         # garbage of its own to bring on a full collection.
         gc.collect()
+        release_free_memory()
         self._inbox.post(partial(self._finish_reload, outcome, envelope))
 
     def _finish_reload(

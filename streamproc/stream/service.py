@@ -1,6 +1,5 @@
 """Running a daemon as a whole process: signals, memory tuning and the exit."""
 
-import ctypes
 import gc
 import logging
 import os
@@ -12,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from streamproc.config import Config
 from streamproc.errors import InputError
+from streamproc.stream.allocator import keep_block_memory
 
 if TYPE_CHECKING:
     from streamproc.stream.daemon import Daemon
@@ -21,8 +21,6 @@ log = logging.getLogger(__name__)
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 # The longest from a signal, and from an error, to the end of the process.
 _STOP_S, _EXIT_S = 1.6, 1.0
-# glibc's mallopt parameters.
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 # The longest that the solver's Python code may keep ingest waiting for the interpreter.
 _SWITCH_INTERVAL_S = 2e-4
 
@@ -97,7 +95,4 @@ def _tune_for_streaming() -> None:
     gc.collect()
     gc.freeze()
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        # Otherwise each block's memory goes back to the kernel, and is faulted in again.
-        mallopt(_M_MMAP_THRESHOLD, 2**25)
-        mallopt(_M_TRIM_THRESHOLD, 2**26)
+    keep_block_memory()

@@ -68,12 +68,30 @@ def test_paths_are_relative_to_the_file(path):
             ],
             "over the limit",
         ),
+        (["coupling.table=''"], "coupling.table: is empty"),
         (["scene"], "expected section.key=value"),
     ],
 )
 def test_an_error_names_the_key_and_the_cause(path, overrides, message):
     with pytest.raises(InputError, match=re.escape(message)):
         load_config(path, overrides)
+
+
+@pytest.mark.parametrize(
+    "raw", ['"Flügel"'.encode("cp1252"), '"Flügel" # '.encode() + b"\xb1", '\xa0"Flügel"'.encode()]
+)
+def test_western_text_is_read_however_it_was_saved(path, raw):
+    path.write_bytes(TEXT.encode() + b"[coupling]\ntable =" + raw)
+    assert load_config(path).coupling.table == str(path.with_name("Flügel"))
+
+
+@pytest.mark.parametrize(("name", "code_page"), [("крыло", "cp1251"), ("表", "cp932")])
+def test_text_in_another_code_page_is_refused_unless_it_is_a_comment(path, name, code_page):
+    path.write_bytes(f"# {name}\n".encode(code_page) + TEXT.encode())
+    assert load_config(path).scene.look_deg == 10
+    path.write_bytes(path.read_bytes() + f'[coupling]\ntable = "{name}"'.encode(code_page))
+    with pytest.raises(InputError, match="save the file as UTF-8"):
+        load_config(path)
 
 
 def test_broken_and_missing_files_are_named(path):

@@ -52,7 +52,9 @@ def _wire_targets() -> Iterator[list[str]]:
     gaps_ms, delays_ms = 1e3 * run.weights_gaps_s, 1e3 * run.beam_delays_s
     yield _row("Time between weights at that rate, mean", gaps_ms.mean(), "≤ 10", " ms")
     longest = f"longest {gaps_ms.max():.0f} ms"
-    yield _row("The same, 99th percentile", float(np.percentile(gaps_ms, 99)), "≤ 10", " ms", longest)
+    yield _row(
+        "The same, 99th percentile", float(np.percentile(gaps_ms, 99)), "≤ 10", " ms", longest
+    )
     median_ms, late_ms = np.percentile(delays_ms, [50, 99])
     what = "Block to beam at half that rate, 99th percentile over median"
     yield _row(what, late_ms / median_ms, "≤ 3", "×", f"{late_ms:.2f} and {median_ms:.2f} ms")
