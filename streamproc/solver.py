@@ -65,7 +65,7 @@ class Solver:
         if batch.afresh:
             self._forget(method, lookup)
         acp = self._shape.presume(batch.shape)
-        coupling = lookup.at(acp)
+        coupling = lookup.at(self._shape.likeliest(batch.shape))
         manifold = Manifold(self._geometry, acp, self._wire(coupling))
         reasons = list(coupling.reasons)
         if batch.non_finite is not None:

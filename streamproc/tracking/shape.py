@@ -8,6 +8,8 @@ from streamproc.tracking.telemetry import Shape
 
 # In units of the stated ACP error. The estimate has errors of its own, hence more than 1.
 _CONTRADICTION = 2.0
+# How much of the telemetry's bias is learnt at each update: slowly, as one estimate is noisy.
+_LEARNING_RATE = 0.05
 
 
 class ShapeTracker:
@@ -16,18 +18,25 @@ class ShapeTracker:
     def __init__(self, geometry: Geometry) -> None:
         self._tolerances = (_CONTRADICTION * geometry.acp_error).tolist()
         self._range = geometry.acp_range.T
+        self._bias = [0.0] * geometry.acp_count
         self._estimate: Real | None = None
         self._contradicted: Real | None = None
         """The telemetry value that the last estimate contradicted."""
 
     def clear(self) -> None:
         self._estimate = self._contradicted = None
+        self._bias = [0.0] * len(self._bias)
 
     def presume(self, shape: Shape) -> Real:
         """The ACPs that the next update starts from."""
         if self._estimate is not None and (shape.problem or self._is_frozen(shape)):
             return self._estimate.clip(*self._range)
         return shape.acp
+
+    def likeliest(self, shape: Shape) -> Real:
+        """As `presume`, less the telemetry's bias: the shape to look the coupling up at."""
+        presumed = self.presume(shape)
+        return presumed + self._bias if presumed is shape.acp and any(self._bias) else presumed
 
     def learn(self, shape: Shape, estimate: Real | None) -> tuple[str, ...]:
         """Take an update's estimate, and say what is wrong with the telemetry."""
@@ -37,7 +46,10 @@ class ShapeTracker:
             return (shape.problem,)
         departures = [] if estimate is None else (estimate - shape.acp).tolist()
         if all(abs(by) <= limit for by, limit in zip(departures, self._tolerances, strict=False)):
+            for index, departure in enumerate(departures):
+                self._bias[index] += _LEARNING_RATE * (departure - self._bias[index])
             return ()
+        self._bias = [0.0] * len(self._bias)
         self._contradicted = shape.acp
         if was_frozen:
             return ("telemetry: frozen while the data show another shape",)

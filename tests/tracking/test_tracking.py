@@ -97,6 +97,13 @@ def test_one_step_of_an_interferer_is_not_taken_for_motion(rng):
     assert max(after.loss_db(processor.process(after.block(rng)).w) for _ in range(40)) < 0.3
 
 
+def test_a_biased_sensor_does_not_keep_the_wrong_table_entry(rng):
+    processor, scene = make_processor(coupling=BUILTIN), make_scene(coupled=True)
+    processor.add_telemetry(0, RADII_M + [-0.011, 0.018])
+    entries = [processor.process(scene.block(rng)).mcm for _ in range(80)]
+    assert (entries[0], entries[-1]) == ("r1_490mm_r2_1020mm.s23p", "r1_500mm_r2_1000mm.s23p")
+
+
 @pytest.mark.parametrize("fault", ["stale", "frozen"])
 def test_the_shape_carries_on_from_the_data_when_the_telemetry_fails(rng, fault):
     processor = make_processor(coupling=BUILTIN, stream={"telemetry_timeout_s": 0.002})
