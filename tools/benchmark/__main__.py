@@ -49,15 +49,17 @@ def _wire_targets() -> Iterator[list[str]]:
     rates = f"{run.rate / 1e6:.1f} of {run.bare_rate / 1e6:.1f} million snapshots/s"
     yield _row("Realtime rate over a bare receiver's", 100 * run.share_of_bare, "≥ 50", " %", rates)
     yield _row("Realtime rate of `ci16` over `cf32`", run.ci16_over_cf32, "≥ 1", "×")
-    gaps_ms, delays_ms = 1e3 * run.weights_gaps_s, 1e3 * run.beam_delays_s
+    gaps_ms = 1e3 * run.weights_gaps_s
     yield _row("Time between weights at that rate, mean", gaps_ms.mean(), "≤ 10", " ms")
     longest = f"longest {gaps_ms.max():.0f} ms"
     yield _row(
         "The same, 99th percentile", float(np.percentile(gaps_ms, 99)), "≤ 10", " ms", longest
     )
-    median_ms, late_ms = np.percentile(delays_ms, [50, 99])
-    what = "Block to beam at half that rate, 99th percentile over median"
-    yield _row(what, late_ms / median_ms, "≤ 3", "×", f"{late_ms:.2f} and {median_ms:.2f} ms")
+    paces = {"half that rate": run.beam_delays_s, "1 million snapshots/s": run.light_beam_delays_s}
+    for pace, delays_s in paces.items():
+        median_ms, late_ms = 1e3 * delays_s
+        what = f"Block to beam at {pace}, 99th percentile over median"
+        yield _row(what, late_ms / median_ms, "≤ 3", "×", f"{late_ms:.1f} and {median_ms:.1f} ms")
     yield _row("Resident memory after all that", run.resident_mb, "≤ 400", " MB")
     yield _row("Start to ready, kernels cached", run.start_s, "≤ 3", " s")
     cpu = ", ".join(f"{name} {1e6 * seconds:.0f} µs" for name, seconds in run.cpu_s.items())

@@ -22,6 +22,7 @@ from tools.benchmark.scene import as_ci16, blocks_of, simulate, wing_config
 
 _SNAPSHOTS, _BLOCKS_A_TURN, _TURNS = 4096, 3000, 5
 _PATIENCE_S = 30.0
+LIGHT_RATE = 1e6
 
 
 class Sender:
@@ -40,7 +41,7 @@ class Sender:
 
 
 class Streaming(NamedTuple):
-    """Rates are snapshots a second, and all but the first two figures are medians of the turns."""
+    """Rates are snapshots a second. They and their ratios are medians of the turns."""
 
     start_s: float
     resident_mb: float
@@ -50,6 +51,9 @@ class Streaming(NamedTuple):
     ci16_over_cf32: float
     weights_gaps_s: Real
     beam_delays_s: Real
+    """The median and the 99th percentile, of the turn whose ratio of them is the median."""
+    light_beam_delays_s: Real
+    """The median and the 99th percentile at LIGHT_RATE."""
     cpu_s: dict[str, float]
     """For one cf32 block at full load, by thread."""
 
@@ -61,7 +65,7 @@ def streaming() -> Streaming:
     with launch(config) as daemon, daemon.link() as link:
         start_s = time.perf_counter() - start_s
         process, sender = psutil.Process(daemon.process.pid), Sender(link)
-        rates, gaps_s, cpu_s = [], [], []
+        rates, gaps_s, delays_s, cpu_s = [], [], [], []
         for _ in range(_TURNS):
             before_s = _thread_times(process)
             with _arrivals_of_weights(daemon.config) as times_s:
@@ -69,15 +73,18 @@ def streaming() -> Streaming:
             cpu_s.append((_thread_times(process) - before_s) / _BLOCKS_A_TURN)
             gaps_s.append(np.diff(times_s))
             rates.append((rate, _bare_rate(config, cf32), _flat_out(sender, ci16)))
+            delays_s.append(np.percentile(_beam_delays(sender, cf32, rate / 2), [50, 99]))
+        light = np.percentile(_beam_delays(sender, cf32, LIGHT_RATE), [50, 99])
         ours, bare, integers = np.transpose(rates)
-        delays_s = _beam_delays(sender, cf32, np.median(ours) / 2)
         assert link.command("status")["counters"]["blocks_processed"] == sender.seq
         resident_mb = process.memory_info().rss / 1e6
     threads = dict(zip(("ingest", "ZeroMQ", "solver"), np.median(cpu_s, axis=0), strict=True))
     medians = (float(np.median(v)) for v in (ours, bare, ours / bare, integers / ours))
     rate, bare_rate, share, speedup = medians
-    gaps = np.concatenate(gaps_s)
-    return Streaming(start_s, resident_mb, rate, bare_rate, share, speedup, gaps, delays_s, threads)
+    gaps, delays = np.concatenate(gaps_s), sorted(delays_s, key=lambda d: d[1] / d[0])[_TURNS // 2]
+    return Streaming(
+        start_s, resident_mb, rate, bare_rate, share, speedup, gaps, delays, light, threads
+    )
 
 
 def round_trip(method: str) -> tuple[float, float]:
@@ -201,6 +208,9 @@ def _beam_delays(sender: Sender, pool: Sequence[Block], rate: float) -> Real:
         sent_s[sender.seq] = time.perf_counter()
         sender.send(pool)
     reader.join()
+    output.close()
+    while "beam" in sender.link.command("status")["subscribed"]:
+        time.sleep(0.01)
     if len(delays_s) < _BLOCKS_A_TURN:
         raise RuntimeError("some beams never came")
     return np.array(delays_s)
