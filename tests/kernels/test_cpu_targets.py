@@ -1,4 +1,4 @@
-"""Both kernels, compiled for several CPUs, on blocks that touch unreadable memory.
+"""The vector kernels, compiled for several CPUs, on blocks that touch unreadable memory.
 
 Each case runs this file as a script, since a stray read kills the process, and since numba
 chooses its target once.
@@ -16,8 +16,7 @@ import numpy as np
 import pytest
 from numba.core.codegen import get_host_cpu_features
 
-from streamproc.kernels.beam import beamform
-from streamproc.kernels.covariance import block_moments
+from streamproc.kernels import cpu
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="guard pages need mprotect")
 
@@ -36,6 +35,10 @@ def guarded_bytes():
 
 
 def check_every_shape():
+    from streamproc.kernels.beam import beamform
+    from streamproc.kernels.covariance import block_moments
+
+    check_the_incm_sum()
     room, rng = guarded_bytes(), np.random.default_rng(0)
     shapes = itertools.product([*range(1, 34), 41, 57], [1, 2, 3, 4, 5, 8, 9, 16, 128, 129, 257])
     for channels, snapshots in [*shapes, (511, 9)]:
@@ -54,6 +57,23 @@ def check_every_shape():
                     assert np.array_equal(outer, expected_outer), case
                     assert np.array_equal(total, expected_total), case
                 assert np.array_equal(beamform(block, w), expected_y), case
+
+
+def check_the_incm_sum():
+    from streamproc.kernels.incm import capon_sum, pack
+
+    centres, *offsets = np.exp(7j * np.random.default_rng(0).random((3, 37, 5)))
+    precision = np.eye(5) + np.outer(centres[0], centres[0].conj())
+    points = (centres * offsets).reshape(-1, 5)
+    expected = sum(np.outer(a, a.conj()) / np.vdot(a, precision @ a).real for a in points)
+    found = capon_sum(precision, pack(centres), pack(np.array(offsets)), 37)
+    np.testing.assert_allclose(found, expected, atol=1e-12)
+
+
+def check_with_512_bit_tiles():
+    """LLVM splits vectors that are too wide, so any CPU can run AVX-512's tiling."""
+    cpu.VECTOR_BYTES, cpu.SLOTS, cpu.TILE_WIDTH = 64, 8, 3
+    check_every_shape()
 
 
 def read_one_byte_too_far():
@@ -81,6 +101,11 @@ def test_another_cpu(name, features, tmp_path):
         NUMBA_CPU_FEATURES=features,
         NUMBA_CACHE_DIR=str(tmp_path),
     )
+    assert result.returncode == 0, result.stderr
+
+
+def test_the_widest_tiles(tmp_path):
+    result = run(check_with_512_bit_tiles, NUMBA_CACHE_DIR=str(tmp_path))
     assert result.returncode == 0, result.stderr
 
 
