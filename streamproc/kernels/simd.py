@@ -6,7 +6,6 @@ Counts of vectors must be constants. Vectors in memory need no alignment. To use
 its docstring is enough; to write one, see intrinsics.py.
 """
 
-import functools
 import itertools
 from typing import Any, TypeAlias
 
@@ -128,12 +127,16 @@ def add_slots_to(target: Any, index: Any, tile: Any, width: Any, stride: Any) ->
             row, column = divmod(k, width.literal_value)
             at = builder.add(advance(builder, first, row, step), first.type(column * SLOTS))
             place = vector_at(builder, base, at, target.dtype, SLOTS)
-            layers = [list(range(layer, tile.lanes, depth)) for layer in range(depth)]
-            slots = functools.reduce(
-                builder.fadd, (shuffle(builder, value, value, picks) for picks in layers)
-            )
-            old = builder.load(place, align=1)
-            builder.store(builder.fadd(old, convert(builder, slots, old.type)), place, align=1)
+            picks = (list(range(layer, tile.lanes, depth)) for layer in range(depth))
+            layers = [shuffle(builder, value, value, lanes) for lanes in picks]
+            # Adding the layers first is quicker. But that is a horizontal add, which cannot reach
+            # the upper half of AVX-512's registers, so there it would make the tile spill.
+            if depth == 2 and VECTOR_BYTES < 64:
+                layers = [builder.fadd(*layers)]
+            total = builder.load(place, align=1)
+            for layer in layers:
+                total = builder.fadd(total, convert(builder, layer, total.type))
+            builder.store(total, place, align=1)
 
     return types.void, emit
 
