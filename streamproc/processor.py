@@ -111,7 +111,7 @@ class Pipeline:
 
 
 class Processor:
-    """The beamformer as a library. It gives the same weights as the daemon in lockstep mode."""
+    """The beamformer as a library. To within rounding, it gives a lockstep daemon's weights."""
 
     def __init__(self, config: Config) -> None:
         """Raises `InputError` if the coupling table or the calibration is unusable."""

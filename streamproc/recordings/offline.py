@@ -38,6 +38,7 @@ def process_recording(
 ) -> Outcome:
     """Write `OUTPUTS` in `directory`, or nothing on failure. `advance` gets each block's length."""
     processor, geometry, outcome = Processor(config), config.array.build(), Outcome()
+    processor.warm_up()  # as a daemon does: the order in which kernels load sets their last bit
     directory.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=directory) as name:
         draft = Path(name)

@@ -115,8 +115,7 @@ class Control:
             outcome = self._pipeline.read_table(table)
         except Exception as error:  # no table is worth stopping the stream for
             outcome = str(error) if isinstance(error, InputError) else repr(error)
-        # The Touchstone reader leaves megabytes in cycles, and a steady stream makes too little
-        # garbage of its own to bring on a full collection.
+        # A steady stream makes too little garbage to bring on a collection of the reader's.
         gc.collect()
         release_free_memory()
         self._inbox.post(partial(self._finish_reload, outcome, envelope))

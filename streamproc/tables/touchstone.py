@@ -29,12 +29,13 @@ def read_touchstone(path: Path, text: str, carrier_hz: float) -> tuple[Complex, 
     with np.errstate(all="ignore"):
         parsed = Touchstone(stream)
     values, reference, shares = parsed.s, parsed.z0.astype(complex), tidied.shares
+    definition = parsed.s_def or "power"
+    vars(parsed).clear()  # it refers to itself, so a table's worth would wait for the collector
     if not np.isfinite(values).all():
         raise InputError("the data at the carrier holds NaN or infinite values")
     if not (np.isfinite(reference).all() and reference.all()):
         raise InputError("a port's reference impedance is zero or not finite")
 
-    definition = parsed.s_def or "power"
     if tidied.parameter != "s":
         for matrix in values:
             require_regular(matrix, f"the {tidied.parameter.upper()} matrix")

@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -6,7 +8,9 @@ import sigmf
 
 from streamproc import Processor
 from streamproc.recordings.run_writer import RunWriter
+from streamproc.stream.launch import launch, on_free_ports
 from streamproc.stream.wire import Acp, Event, Snapshots
+from tests import scenes
 from tests.recordings.files import STATUS
 from tests.stream.harness import make_config, run_command, saved, simulate
 
@@ -84,3 +88,16 @@ def test_a_table_that_is_not_here_is_reported(process, tmp_path, caplog):
     write_run(tmp_path / "run", reload, Snapshots(0, 0, SAMPLES))
     assert process("run")[0] == 0
     assert "the old one stays" in caplog.text
+
+
+def test_a_new_process_gives_a_daemons_weights_to_the_last_bit(tmp_path, rng):
+    config = on_free_ports(scenes.make_config(stream={"mode": "lockstep", "beam": False}))
+    samples = scenes.make_scene().block(rng, 1024).astype(np.complex64)
+    np.save(tmp_path / "x.npy", samples)
+    with launch(config) as daemon, daemon.link() as link:
+        output = link.listen()
+        link.send_block(0, 0, samples)
+        expected = link.receive(output, 30).w
+        arguments = [daemon.config_path, tmp_path / "x.npy", "--out", tmp_path, "--block", "1024"]
+        subprocess.run([sys.executable, "-m", "streamproc", "process", *arguments], check=True)
+    assert np.array_equal(np.load(tmp_path / "weights.npz")["weights"], [expected])
