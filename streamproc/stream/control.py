@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from queue import SimpleQueue
 from typing import Any
 
 from streamproc.array.coupling import CouplingLookup
@@ -37,6 +38,8 @@ class Control:
         self._socket, self._pipeline, self._downstream = socket, pipeline, downstream
         self._inbox, self._status = inbox, status
         self._is_reloading = False
+        self._reloads: SimpleQueue[tuple[str | None, wire.Frames]] = SimpleQueue()
+        self._reader = threading.Thread(target=self._read_tables, name="tables", daemon=True)
 
     def serve(self) -> None:
         """Take one request, if there is one."""
@@ -104,7 +107,14 @@ class Control:
         if self._is_reloading:
             raise InputError("another table is still being read")
         self._is_reloading = True
-        threading.Thread(target=self._read_table, args=(table, envelope), daemon=True).start()
+        self._reloads.put((table, envelope))
+        if self._reader.ident is None:
+            self._reader.start()
+
+    def _read_tables(self) -> None:
+        """One lasting thread: glibc would give each new one a heap, and keep its memory."""
+        while True:
+            self._read_table(*self._reloads.get())
 
     def _read_table(self, table: str | None, envelope: wire.Frames) -> None:
         outcome: tuple[str, CouplingLookup] | str
