@@ -64,8 +64,8 @@ class Solver:
     def update(self, batch: Batch, method: Method, lookup: CouplingLookup) -> Weights:
         if batch.afresh:
             self._forget(method, lookup)
-        acp = self._shape.presume(batch.shape)
-        coupling = lookup.at(self._shape.likeliest(batch.shape))
+        acp, unbiased_acp = self._shape.presume(batch.shape)
+        coupling = lookup.at(unbiased_acp)
         manifold = Manifold(self._geometry, acp, self._wire(coupling))
         reasons = list(coupling.reasons)
         if batch.non_finite is not None:

@@ -34,7 +34,8 @@ class Offsets:
         channels, precision, mean, snapshots = health.expectation
         chance = (len(channels) + 8 * math.sqrt(len(channels)) + 8) / (snapshots - len(channels))
         if _whitened_power(precision, mean) <= max(chance, _HARMLESS):
-            self._weight, self._without_offsets = 0.0, health.expectation
+            self.clear()
+            self._without_offsets = health.expectation
             return False
         if _whitened_power(precision, mean - self.mean[channels]) > chance:
             self.clear()

@@ -27,16 +27,12 @@ class ShapeTracker:
         self._estimate = self._contradicted = None
         self._bias = [0.0] * len(self._bias)
 
-    def presume(self, shape: Shape) -> Real:
-        """The ACPs that the next update starts from."""
+    def presume(self, shape: Shape) -> tuple[Real, Real]:
+        """The ACPs that the next update starts from, and those to look the coupling up at."""
         if self._estimate is not None and (shape.problem or self._is_frozen(shape)):
-            return self._estimate.clip(*self._range)
-        return shape.acp
-
-    def likeliest(self, shape: Shape) -> Real:
-        """As `presume`, less the telemetry's bias: the shape to look the coupling up at."""
-        presumed = self.presume(shape)
-        return presumed + self._bias if presumed is shape.acp and any(self._bias) else presumed
+            estimate = self._estimate.clip(*self._range)
+            return estimate, estimate
+        return shape.acp, shape.acp + self._bias if any(self._bias) else shape.acp
 
     def learn(self, shape: Shape, estimate: Real | None) -> tuple[str, ...]:
         """Take an update's estimate, and say what is wrong with the telemetry."""
