@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from streamproc.config import Config, load_config
     from streamproc.errors import InputError
-    from streamproc.processor import Processor
-    from streamproc.results import Estimate, Weights
+    from streamproc.messages.results import Estimate, Weights
+    from streamproc.pipeline.processor import Processor
 
 __all__ = ["Config", "Estimate", "InputError", "Processor", "Weights", "load_config"]
 
@@ -18,9 +18,9 @@ _MODULE_OF = {
     "Config": "config",
     "load_config": "config",
     "InputError": "errors",
-    "Processor": "processor",
-    "Estimate": "results",
-    "Weights": "results",
+    "Processor": "pipeline.processor",
+    "Estimate": "messages.results",
+    "Weights": "messages.results",
 }
 
 

@@ -1,3 +1,4 @@
+import contextlib
 import logging
 import os
 
@@ -6,6 +7,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 import pytest
+
+from tests.daemon.harness import in_thread, make_config
 
 
 @pytest.fixture
@@ -21,3 +24,16 @@ def _unhook_command_logging():
     yield
     logger.handlers = handlers
     logger.setLevel(level)
+
+
+@pytest.fixture
+def start():
+    """Starts a daemon from the arguments of `make_config`, and returns its client."""
+    with contextlib.ExitStack() as daemons:
+        yield lambda *mode, **keys: daemons.enter_context(in_thread(make_config(*mode, **keys)))
+
+
+@pytest.fixture(params=["lockstep", "realtime"])
+def client(request, start):
+    """A client of a daemon in each mode."""
+    return start(request.param)

@@ -21,12 +21,13 @@ import zmq
 
 from streamproc.arraytypes import Block
 from streamproc.config import Config
-from streamproc.results import Weights
-from streamproc.stream import wire
-from streamproc.stream.client import Link
-from streamproc.stream.launch import launch, on_free_ports
-from streamproc.stream.packing import pack, unpack_map
-from streamproc.stream.sockets import Socket
+from streamproc.messages.results import Weights
+from streamproc.messages.types import Frames, Snapshots
+from streamproc.rig.launch import launch, on_free_ports
+from streamproc.transport import wire
+from streamproc.transport.client import Link
+from streamproc.transport.packing import pack, unpack_map
+from streamproc.transport.sockets import Socket
 
 CONFIG = {
     "array": {
@@ -253,20 +254,20 @@ class Soak:
         swing = np.sin(self._tick / 500)
         return [0.495 + 0.04 * swing, 0.99 + 0.08 * swing]
 
-    def _make(self) -> wire.Snapshots:
+    def _make(self) -> Snapshots:
         self._seq, self._tick = self._seq + 1, self._tick + 1
         size = (SNAPSHOTS, 2 * (len(ANGLES_DEG) + self._geometry.channels))
         random = self._rng.standard_normal(size, np.float32).view(np.complex64) / 2**0.5
         signals, noise = np.split(random, [len(ANGLES_DEG)], axis=1)
         responses = self._geometry.steering(ANGLES_DEG, self._shape()) * AMPLITUDES
         block = noise + signals @ responses.T.astype(np.complex64)
-        return wire.Snapshots(self._seq, self._seq * BLOCK_NS, block)
+        return Snapshots(self._seq, self._seq * BLOCK_NS, block)
 
-    def _healthy(self) -> wire.Snapshots:
+    def _healthy(self) -> Snapshots:
         self._send_with_telemetry(message := self._make())
         return message
 
-    def _send_with_telemetry(self, message: wire.Snapshots) -> None:
+    def _send_with_telemetry(self, message: Snapshots) -> None:
         self._send_telemetry(message.t_ns)
         self._send(message)
 
@@ -274,11 +275,11 @@ class Soak:
         self._link.send_acp(t_ns, self._shape())
         self.expected.update(messages_received=1, telemetry_accepted=1)
 
-    def _send_malformed(self, cause: str, frames: wire.Frames) -> None:
+    def _send_malformed(self, cause: str, frames: Frames) -> None:
         self._link.send(frames)
         self.expected.update(["messages_received", "messages_rejected", f"rejected_{cause}"])
 
-    def _send(self, message: wire.Snapshots) -> None:
+    def _send(self, message: Snapshots) -> None:
         if self._paced:
             self._due_s = max(self._due_s + BLOCK_NS / 1e9, time.monotonic())
             time.sleep(max(self._due_s - time.monotonic(), 0))

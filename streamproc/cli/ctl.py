@@ -9,7 +9,7 @@ import click
 from streamproc.cli.options import with_config
 from streamproc.config import Config
 from streamproc.errors import InputError
-from streamproc.stream.client import Link
+from streamproc.transport.client import Link
 
 
 @click.command("ctl")

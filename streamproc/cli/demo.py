@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from streamproc.cli.options import PATH
-from streamproc.logs import printable
+from streamproc.text.printable import printable
 
 
 @click.command("demo")

@@ -10,9 +10,9 @@ from tqdm import tqdm
 from streamproc.cli.options import PATH
 from streamproc.config import load_config
 from streamproc.errors import InputError
-from streamproc.logs import printable
 from streamproc.methods.registry import METHOD_NAMES
 from streamproc.simulation import load_scenario
+from streamproc.text.printable import printable
 
 if TYPE_CHECKING:
     from streamproc.studies.study import Study

@@ -9,12 +9,12 @@ from streamproc.cli.options import PATH, with_config
 from streamproc.cli.replay import flat_out_option
 from streamproc.config import Config
 from streamproc.errors import InputError
-from streamproc.logs import printable
 from streamproc.rig.daemons import own_daemon, running_daemon
 from streamproc.rig.hil import run_hil
 from streamproc.rig.junit import junit_xml
 from streamproc.rig.replay import describe_tally
 from streamproc.simulation import Simulation, load_scenario
+from streamproc.text.printable import printable
 
 
 @click.command("hil")

@@ -8,7 +8,7 @@ import click
 from streamproc import templates
 from streamproc.cli.options import PATH
 from streamproc.errors import InputError
-from streamproc.logs import printable
+from streamproc.text.printable import printable
 
 
 @click.command("init")

@@ -8,7 +8,7 @@ import click
 
 from streamproc.cli.options import PATH
 from streamproc.errors import InputError
-from streamproc.stream.security import PUBLIC_SUFFIX, SECRET_SUFFIX, write_key_pair
+from streamproc.transport.security import PUBLIC_SUFFIX, SECRET_SUFFIX, write_key_pair
 
 
 @click.command("keys")

@@ -8,7 +8,7 @@ import sys
 import click
 
 from streamproc.errors import InputError
-from streamproc.logs import printable
+from streamproc.text.printable import printable
 
 # Each is a module of this package that defines `command`.
 COMMANDS = (

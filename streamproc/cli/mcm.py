@@ -10,11 +10,11 @@ from streamproc.cli.options import PATH, with_config
 from streamproc.config import Config
 from streamproc.config.documents import validate
 from streamproc.errors import InputError
-from streamproc.logs import printable
-from streamproc.spreadsheets import METRES
 from streamproc.tables import building, open_table, survey
 from streamproc.tables.index import INDEX_NAME, Index, State
 from streamproc.tables.loading import LoadedTable, load_table
+from streamproc.text.printable import printable
+from streamproc.text.spreadsheets import METRES
 
 _force = click.option("--force", is_flag=True, help="Replace the output file if it exists.")
 _table = click.argument("table", required=False)
@@ -114,7 +114,7 @@ def check(config: Config, table: str | None, strict: bool) -> int:
 @_force
 def show(config: Config, table: str | None, out: Path, force: bool) -> None:
     """Draw TABLE's coverage, |C| and the differences between neighbouring entries."""
-    from streamproc.tables.picture import draw_table
+    from streamproc.pictures.table import draw_table
 
     if out.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"--out {out}: should end in .png, .svg or .pdf")

@@ -9,7 +9,7 @@ from streamproc.cli.options import with_config
 from streamproc.config import Config
 from streamproc.rig.monitor.board import Board
 from streamproc.rig.monitor.server import serving, watch
-from streamproc.stream.client import Link
+from streamproc.transport.client import Link
 
 
 @click.command("monitor")

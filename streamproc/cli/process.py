@@ -8,8 +8,8 @@ from tqdm import tqdm
 from streamproc.cli.options import PATH, with_config, with_recording_options
 from streamproc.config import Config
 from streamproc.errors import InputError
-from streamproc.logs import printable
 from streamproc.recordings import open_recording
+from streamproc.text.printable import printable
 
 _REASONS_SHOWN = 10
 

@@ -6,11 +6,12 @@ from pathlib import Path
 
 import click
 
+from streamproc.cli.logs import log_to_stderr
 from streamproc.cli.options import PATH, with_config
 from streamproc.config import Config
 from streamproc.errors import InputError
-from streamproc.logs import log_to_stderr, printable
-from streamproc.recordings.recorder import record
+from streamproc.rig.recorder import record
+from streamproc.text.printable import printable
 
 
 @click.command("record")

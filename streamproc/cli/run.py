@@ -2,10 +2,10 @@
 
 import click
 
+from streamproc.cli.logs import log_to_stderr
 from streamproc.cli.options import with_config
 from streamproc.config import Config
-from streamproc.logs import log_to_stderr
-from streamproc.stream.service import serve
+from streamproc.daemon.service import serve
 
 
 @click.command("run")

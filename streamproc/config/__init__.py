@@ -8,9 +8,12 @@ from typing import Any, Self
 from pydantic import model_validator
 
 from streamproc.array.sectors import capon_step_deg, shape_offsets
-from streamproc.config.array import ArrayConfig, CouplingConfig, ReceiversConfig
-from streamproc.config.beamformer import BeamformerConfig, SceneConfig
+from streamproc.config.array import ArrayConfig
+from streamproc.config.beamformer import BeamformerConfig
+from streamproc.config.coupling import CouplingConfig
 from streamproc.config.documents import Section, load_document, validate
+from streamproc.config.receivers import ReceiversConfig
+from streamproc.config.scene import SceneConfig
 from streamproc.config.stream import GnuRadioConfig, MetricsConfig, SecurityConfig, StreamConfig
 
 __all__ = ["Config", "SceneConfig", "load_config"]

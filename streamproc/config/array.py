@@ -1,21 +1,17 @@
-"""The config sections that describe the hardware: array, receivers and coupling."""
+"""The config section that describes the array."""
 
-from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import (
     Field,
     NonNegativeFloat,
-    NonNegativeInt,
     PositiveFloat,
-    ValidationInfo,
-    field_validator,
     model_validator,
 )
 
 from streamproc.array.geometry import LIGHT_M_S, Geometry, two_ring_basis
-from streamproc.config.documents import AnyCase, RelativePath, Section, beside_document
+from streamproc.config.documents import AnyCase, Section
 
 MAX_CHANNELS = 512
 MAX_ACPS = 16
@@ -98,27 +94,3 @@ class ArrayConfig(Section):
         for index, basis in enumerate(self.acp_basis_m or []):
             if len(basis) != len(self.positions_m or []):
                 raise ValueError(f"acp_basis_m[{index}] needs one [x, y] for each of positions_m")
-
-
-class ReceiversConfig(Section):
-    order: list[NonNegativeInt] | None = None
-    masked: list[NonNegativeInt] = Field(default_factory=list)
-    calibration: RelativePath | None = None
-    gain_error_db: Annotated[float, Field(ge=0, le=10)] = 0.5
-    phase_error_deg: Annotated[float, Field(ge=0, le=60)] = 5.0
-
-
-class CouplingConfig(Section):
-    table: str = "none"
-    """"none", "builtin", or the absolute path of a table's index."""
-    lookup: Annotated[Literal["nearest", "interpolate"], AnyCase] = "nearest"
-    hysteresis: Annotated[float, Field(ge=0, lt=1)] = 0.2
-
-    @field_validator("table")
-    @classmethod
-    def _resolve(cls, table: str, info: ValidationInfo) -> str:
-        if not table.strip():
-            raise ValueError('is empty; it should be "none", "builtin" or the path of a table')
-        if table.lower() in ("none", "builtin"):
-            return table.lower()
-        return str(beside_document(Path(table), info))

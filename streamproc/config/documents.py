@@ -19,7 +19,7 @@ from pydantic import (
 from pydantic_core import ErrorDetails
 
 from streamproc.errors import InputError
-from streamproc.textfiles import is_unicode, read_text
+from streamproc.text.decoding import is_unicode, read_text
 
 
 class Section(BaseModel):

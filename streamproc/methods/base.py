@@ -13,8 +13,8 @@ from streamproc.arraytypes import Complex, Indices
 from streamproc.config import Config, SceneConfig
 from streamproc.kernels import dense
 from streamproc.kernels.jit import kernel
-from streamproc.linalg import LEAST_LOADING, solve_hermitian
-from streamproc.results import Estimate
+from streamproc.kernels.linalg import LEAST_LOADING, solve_hermitian
+from streamproc.messages.results import Estimate
 
 # Until this share of R̂'s snapshots is new, a verdict on it stands unless the data contradict it.
 ROUTINE_SHARE = 1 / 8

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from streamproc.linalg import loaded
+from streamproc.kernels.linalg import loaded
+from streamproc.messages.results import Estimate
 from streamproc.methods.base import Method, Observation, Solution
 from streamproc.methods.subspace import split
-from streamproc.results import Estimate
 
 
 class Conventional(Method):

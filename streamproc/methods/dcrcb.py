@@ -7,9 +7,9 @@ from scipy.optimize import brentq
 
 from streamproc.array.manifold import Manifold
 from streamproc.arraytypes import Complex, Real
+from streamproc.messages.results import Estimate
 from streamproc.methods.base import Method, Observation, Solution
 from streamproc.methods.subspace import split
-from streamproc.results import Estimate
 
 # Where the sectors allow almost any response, the sphere would take in the interferers too.
 _LEAST_CORRELATION = 0.5

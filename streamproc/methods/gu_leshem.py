@@ -5,12 +5,12 @@ import numpy as np
 from streamproc.array.geometry import Geometry, wrap_deg
 from streamproc.array.sectors import capon_step_deg
 from streamproc.config import Config
-from streamproc.linalg import loaded
+from streamproc.kernels.linalg import loaded
+from streamproc.messages.results import Estimate
 from streamproc.methods.base import Method, Observation, Solution
 from streamproc.methods.md_incm.reconstruction import SectorSum
 from streamproc.methods.qcqp import SOLVERS
 from streamproc.methods.subspace import invert
-from streamproc.results import Estimate
 
 
 class GuLeshem(Method):

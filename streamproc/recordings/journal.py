@@ -13,13 +13,13 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 
 from streamproc.errors import InputError
+from streamproc.messages.limits import MAX_SNAPSHOTS
+from streamproc.messages.reblocking import reblock
+from streamproc.messages.types import Acp, Event, Input, Snapshots, duration_ns
 from streamproc.recordings.folders import Folder, beside
-from streamproc.recordings.reblocking import reblock
-from streamproc.recordings.sigmf_dataset import Dataset
-from streamproc.recordings.sigmf_metadata import META, Count, first_problem
-from streamproc.recordings.source import Input, Source, duration_ns
-from streamproc.stream import wire
-from streamproc.stream.packing import MAX_SNAPSHOTS
+from streamproc.recordings.sigmf.dataset import Dataset
+from streamproc.recordings.sigmf.metadata import META, Count, first_problem
+from streamproc.recordings.source import Source
 
 log = logging.getLogger(__name__)
 
@@ -95,11 +95,11 @@ class _Run:
         for entry, start in self.entries():
             if isinstance(entry, _Block):
                 block = self._dataset(entry).read(start, entry.count)
-                yield wire.Snapshots(entry.seq, entry.t_ns, block)
+                yield Snapshots(entry.seq, entry.t_ns, block)
             elif isinstance(entry, _Acp):
-                yield wire.Acp(entry.t_ns, entry.values)
+                yield Acp(entry.t_ns, entry.values)
             elif entry.type != "weights":
-                yield wire.Event(entry.type, entry.model_dump(exclude={"type"}))
+                yield Event(entry.type, entry.model_dump(exclude={"type"}))
 
     def entries(self) -> Iterator[tuple[_Entry, int]]:
         """Each entry and, if it is a block, where it starts in its dataset."""

@@ -10,14 +10,13 @@ from pathlib import Path
 
 from streamproc.config import Config
 from streamproc.errors import InputError
-from streamproc.processor import Processor
+from streamproc.messages.results import Weights
+from streamproc.messages.types import Acp, Event, Input, Snapshots
+from streamproc.pipeline.processor import Processor
 from streamproc.recordings.opening import Recording
-from streamproc.recordings.sigmf_metadata import DATA, EXTENSION, META
-from streamproc.recordings.sigmf_writer import StreamWriter
-from streamproc.recordings.source import Input
+from streamproc.recordings.sigmf.metadata import DATA, EXTENSION, META
+from streamproc.recordings.sigmf.writer import StreamWriter
 from streamproc.recordings.weights_file import WeightsFile
-from streamproc.results import Weights
-from streamproc.stream.wire import Acp, Event, Snapshots
 
 log = logging.getLogger(__name__)
 

@@ -12,15 +12,15 @@ from pathlib import Path
 from streamproc.config import Config
 from streamproc.config.array import ArrayConfig
 from streamproc.errors import InputError
+from streamproc.messages.limits import MAX_SNAPSHOTS
+from streamproc.messages.types import Acp, Input
 from streamproc.recordings.folders import in_archive, on_disk
 from streamproc.recordings.mat import read_mat
 from streamproc.recordings.npy import read_npy
-from streamproc.recordings.sigmf_metadata import COLLECTION, DATA, META
-from streamproc.recordings.sigmf_reader import find_recording, read_sigmf
-from streamproc.recordings.source import Input, Source
+from streamproc.recordings.sigmf.metadata import COLLECTION, DATA, META
+from streamproc.recordings.sigmf.reader import find_recording, read_sigmf
+from streamproc.recordings.source import Source
 from streamproc.recordings.telemetry_log import read_telemetry, with_telemetry
-from streamproc.stream.packing import MAX_SNAPSHOTS
-from streamproc.stream.wire import Acp
 
 _ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".zip", ".tar", ".tar.gz", ".tgz", ".tar.xz")
 _DAMAGE = (

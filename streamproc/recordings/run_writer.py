@@ -7,12 +7,13 @@ from typing import Any, Self
 
 import numpy as np
 
+from streamproc.messages.descriptions import describe_weights
+from streamproc.messages.results import Weights
+from streamproc.messages.samples import describe_samples
+from streamproc.messages.types import Acp, Event, Message, Snapshots
 from streamproc.recordings.journal import JOURNAL, SNAPSHOTS, journal_line
-from streamproc.recordings.sigmf_metadata import EXTENSION
-from streamproc.recordings.sigmf_writer import DatasetWriter, StreamWriter
-from streamproc.results import Weights
-from streamproc.stream import wire
-from streamproc.stream.packing import describe_samples
+from streamproc.recordings.sigmf.metadata import EXTENSION
+from streamproc.recordings.sigmf.writer import DatasetWriter, StreamWriter
 
 _SETTINGS = ("mode", "method", "scene", "table")
 
@@ -45,26 +46,26 @@ class RunWriter:
     def __exit__(self, *_: object) -> None:
         self._files.close()
 
-    def write(self, message: wire.Message) -> None:
+    def write(self, message: Message) -> None:
         match message:
-            case wire.Snapshots(seq, t_ns, block):
+            case Snapshots(seq, t_ns, block):
                 dataset = self._dataset_for(describe_samples(block)["dtype"])
                 dataset.add(message)
                 place = {"count": len(block), "dataset": dataset.stem.name}
                 self._note("snapshots", {"seq": seq, "t_ns": t_ns} | place)
-            case wire.Acp(t_ns, values):
+            case Acp(t_ns, values):
                 self._telemetry.append(np.array([[t_ns / 1e9, *values]]))
                 self._note("acp", {"t_ns": t_ns, "values": values})
             case Weights():
                 self._weights.append(message.w[None])
-                description = wire.describe_weights(message)
+                description = describe_weights(message)
                 description["estimate"].pop("gains", None)  # as long as the weights themselves
                 self._note("weights", description)
-            case wire.Event("rejected_acp" as name, details):
+            case Event("rejected_acp" as name, details):
                 # JSON has no NaN or infinity.
                 spelt = [v if math.isfinite(v) else str(v) for v in details["values"]]
                 self._note(name, details | {"values": spelt})
-            case wire.Event("steer" | "reload" | "restart" as name, details):
+            case Event("steer" | "reload" | "restart" as name, details):
                 self._note(name, details)
 
     def _note(self, kind: str, fields: dict[str, Any]) -> None:

@@ -7,12 +7,10 @@ from functools import partial
 from typing import NamedTuple
 
 from streamproc.errors import InputError
+from streamproc.messages.types import Input, Snapshots, duration_ns
 from streamproc.recordings.samples import Read
-from streamproc.stream.wire import Acp, Event, Snapshots
 
 DEFAULT_BLOCK_SNAPSHOTS = 1024
-
-Input = Snapshots | Acp | Event
 
 
 @dataclass(frozen=True)
@@ -31,10 +29,6 @@ class Stretch(NamedTuple):
     start: int
     snapshots: int
     t_ns: int
-
-
-def duration_ns(snapshots: int, sample_rate_hz: float) -> int:
-    return round(snapshots * 1e9 / sample_rate_hz)
 
 
 def is_unix_time(t_ns: int) -> bool:

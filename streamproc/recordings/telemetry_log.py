@@ -9,11 +9,11 @@ import numpy as np
 
 from streamproc.config.array import ArrayConfig
 from streamproc.errors import InputError
-from streamproc.recordings.sigmf_metadata import parse_datetime
-from streamproc.recordings.source import Input, is_unix_time
-from streamproc.spreadsheets import METRES, NANOSECONDS, Column, Sheet, read_sheet
-from streamproc.stream.wire import Acp, Event, Snapshots
-from streamproc.tracking.telemetry import Telemetry
+from streamproc.messages.types import Acp, Event, Input, Snapshots
+from streamproc.recordings.sigmf.metadata import parse_datetime
+from streamproc.recordings.source import is_unix_time
+from streamproc.telemetry.history import Telemetry
+from streamproc.text.spreadsheets import METRES, NANOSECONDS, Column, Sheet, read_sheet
 
 _TIME_NAMES = ("t", "time", "timestamp", "datetime", "elapsed")
 _TIME_UNITS = {**NANOSECONDS, "sec": 10**9, "seconds": 10**9, "utc": 10**9}

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from streamproc.results import Weights
+from streamproc.messages.results import Weights
 
 FORMAT_VERSION = 1
 

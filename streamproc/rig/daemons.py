@@ -13,8 +13,8 @@ from urllib.parse import urlsplit
 
 from streamproc.config import Config
 from streamproc.errors import InputError
-from streamproc.stream.client import Link, NoAnswerError
-from streamproc.stream.launch import launch, on_free_ports
+from streamproc.rig.launch import launch, on_free_ports
+from streamproc.transport.client import Link, NoAnswerError
 
 _PROMPT_S, _COMPILING_S = 5.0, 90.0
 

@@ -9,13 +9,13 @@ from matplotlib.figure import Figure
 from streamproc import templates
 from streamproc.arraytypes import Complex, Real
 from streamproc.config import load_config
-from streamproc.rig import plots
+from streamproc.messages.types import Acp, Snapshots
+from streamproc.pictures import panels
 from streamproc.rig.daemons import Notify, own_daemon
 from streamproc.rig.player import Player, Tally
 from streamproc.rig.replay import describe_tally, play_with_progress, score_table
 from streamproc.simulation import Simulation, load_scenario
 from streamproc.simulation.scorecard import Scorecard
-from streamproc.stream.wire import Acp, Snapshots
 
 
 class PlainMvdr:
@@ -73,21 +73,28 @@ class Demo:
         figure = Figure(figsize=(12, 7.2), dpi=100, layout="constrained")
         figure.suptitle(f"{self.simulation.scenario.title} (simulated)", fontsize="x-large")
         axes = figure.subplot_mosaic([["shape", "pattern"], ["sinr", "loss"]])
-        plots.draw_shape(axes["shape"], self.card)
-        beams = {"plain MVDR": (self.plain.w, plots.ORANGE), self._method: (weights.w, plots.BLUE)}
-        plots.draw_patterns(axes["pattern"], self.simulation.truth(seq), beams)
+        panels.draw_shape(axes["shape"], self.card)
+        beams = {
+            "plain MVDR": (self.plain.w, panels.ORANGE),
+            self._method: (weights.w, panels.BLUE),
+        }
+        panels.draw_patterns(axes["pattern"], self.simulation.truth(seq), beams)
         axes["pattern"].set_title("Beam pattern at the end")
-        plots.legend_below(axes["pattern"])
+        panels.legend_below(axes["pattern"])
         self._draw_sinr(axes["sinr"])
-        axes["loss"].plot(self.card.times_s, self.card.loss_db, color=plots.BLUE, lw=1)
-        plots.over_time(axes["loss"], self.card, f"{self._method}'s loss against the optimum", "dB")
+        axes["loss"].plot(self.card.times_s, self.card.loss_db, color=panels.BLUE, lw=1)
+        panels.over_time(
+            axes["loss"], self.card, f"{self._method}'s loss against the optimum", "dB"
+        )
         axes["loss"].set_ylim(0, max(1.0, axes["loss"].get_ylim()[1]))
         return figure
 
     def _draw_sinr(self, axes: Axes) -> None:
-        plots.draw_sinr(axes, self.card, self._method)
-        axes.plot(self.card.times_s, self.plain.sinr_db, color=plots.ORANGE, label="plain MVDR")
+        panels.draw_sinr(axes, self.card, self._method)
+        axes.plot(self.card.times_s, self.plain.sinr_db, color=panels.ORANGE, label="plain MVDR")
         for source in self.simulation.scenario.source:
             if source.on_s:
-                axes.axvline(source.on_s, color=plots.RED, ls="--", lw=1, label=f"{source.name} on")
-        plots.legend_below(axes)
+                axes.axvline(
+                    source.on_s, color=panels.RED, ls="--", lw=1, label=f"{source.name} on"
+                )
+        panels.legend_below(axes)

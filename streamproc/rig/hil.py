@@ -9,7 +9,7 @@ from streamproc.rig.replay import play_with_progress
 from streamproc.rig.verdict import Verdict, judge
 from streamproc.simulation import Simulation
 from streamproc.simulation.scorecard import Scorecard
-from streamproc.stream.client import Link
+from streamproc.transport.client import Link
 
 
 @dataclass(frozen=True)

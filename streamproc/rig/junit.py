@@ -2,8 +2,8 @@
 
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from streamproc.logs import printable
 from streamproc.rig.hil import Run
+from streamproc.text.printable import printable
 
 FORMAT_VERSION = 1
 

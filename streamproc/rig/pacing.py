@@ -1,6 +1,6 @@
 """When each block of a paced stream is due."""
 
-from streamproc.stream.wire import Snapshots
+from streamproc.messages.types import Snapshots
 
 # A sender that was held up catches up by no more than this. A longer burst would be a load that
 # no receiver makes, and the daemon would be blamed for it.

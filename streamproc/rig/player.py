@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 from streamproc.errors import InputError
-from streamproc.results import Weights
+from streamproc.messages.results import Weights
+from streamproc.messages.types import Acp, Beam, Event, Snapshots
 from streamproc.rig.pacing import Pacer
-from streamproc.stream import wire
-from streamproc.stream.client import Link, NoAnswerError
+from streamproc.transport.client import Link, NoAnswerError
 
 PATIENCE_S = 30.0
 _IDLE_S = 0.25
@@ -90,7 +90,7 @@ class Player:
 
     def play(
         self,
-        messages: Iterable[wire.Snapshots | wire.Acp | wire.Event],
+        messages: Iterable[Snapshots | Acp | Event],
         sample_rate_hz: float | None = None,
         progress: Callable[[int], object] = lambda snapshots: None,
     ) -> Tally:
@@ -100,9 +100,9 @@ class Player:
         started_s = time.monotonic()
         try:
             for message in messages:
-                if isinstance(message, wire.Acp):
+                if isinstance(message, Acp):
                     self._link.send_acp(message.t_ns, message.values, self._patience_s)
-                elif isinstance(message, wire.Event):
+                elif isinstance(message, Event):
                     self._enact(message)
                 else:
                     self._read_until(pacer.due_s(message, time.monotonic()) if pacer else 0.0)
@@ -128,7 +128,7 @@ class Player:
             self._counters_before = {k: n + risen[k] for k, n in self._counters_before.items()}
             is_busy = risen["blocks_processed"] > 0
 
-    def _send(self, message: wire.Snapshots) -> None:
+    def _send(self, message: Snapshots) -> None:
         limit = self._link.config.stream.max_message_bytes
         if message.block.nbytes > limit:
             raise InputError(
@@ -149,7 +149,7 @@ class Player:
         elif self._is_lockstep:
             self._await_answers(_LOCKSTEP_WINDOW - 1)
 
-    def _enact(self, event: wire.Event) -> None:
+    def _enact(self, event: Event) -> None:
         if keys := _EVENT_ARGUMENTS.get(event.name):
             self._await_answers()
             arguments = {key: event.details.get(key) for key in keys}
@@ -186,7 +186,7 @@ class Player:
         message = self._link.receive(self._output, timeout_s)
         if isinstance(message, Weights):
             self._take_weights(message)
-        elif isinstance(message, wire.Beam) and not self._is_lockstep:
+        elif isinstance(message, Beam) and not self._is_lockstep:
             weights = self._weights
             if weights is not None and weights.seq == message.weights_seq:
                 self._form(message, weights)
@@ -204,7 +204,7 @@ class Player:
             self._form(weights, weights)  # a daemon holds its first beam until it has weights
         self._is_under_way = True
 
-    def _form(self, block: Weights | wire.Beam, weights: Weights) -> None:
+    def _form(self, block: Weights | Beam, weights: Weights) -> None:
         if _take_through(self._unformed, block) and self._observer:
             self._observer.note_weights(block.seq, weights)
 
@@ -213,7 +213,7 @@ class Player:
         return {name: count - self._counters_before[name] for name, count in counters.items()}
 
 
-def _take_through(pending: deque[_Sent], reply: Weights | wire.Beam) -> list[_Sent]:
+def _take_through(pending: deque[_Sent], reply: Weights | Beam) -> list[_Sent]:
     """Remove and return the blocks up to the one that `reply` names, if it is among them."""
     for count, sent in enumerate(pending, 1):
         if (sent.seq, sent.t_ns) == (reply.seq, reply.t_ns):

@@ -6,15 +6,15 @@ import numpy as np
 from tqdm import tqdm
 
 from streamproc.arraytypes import Real
-from streamproc.logs import printable
+from streamproc.messages.types import Acp, Event, Snapshots
 from streamproc.rig.player import Player, Tally
 from streamproc.simulation.scorecard import Scorecard, known
-from streamproc.stream import wire
+from streamproc.text.printable import printable
 
 
 def play_with_progress(
     player: Player,
-    messages: Iterable[wire.Snapshots | wire.Acp | wire.Event],
+    messages: Iterable[Snapshots | Acp | Event],
     snapshots: int,
     sample_rate_hz: float | None,
 ) -> Tally:

@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from streamproc.logs import printable
-from streamproc.rig import plots
+from streamproc.pictures import panels
 from streamproc.rig.hil import Run
+from streamproc.text.printable import printable
 
 
 def report_html(run: Run) -> str:
@@ -44,17 +44,17 @@ def _draw_scores(run: Run) -> Figure:
     card, limits = run.card, run.card.simulation.scenario.limits
     figure = Figure(figsize=(11, 7), dpi=120, layout="constrained")
     sinr, loss, depth, latency = figure.subplots(2, 2).flat
-    plots.draw_sinr(sinr, card, run.tally.method)
+    panels.draw_sinr(sinr, card, run.tally.method)
     latency_limit_ms = None if limits.latency_s is None else 1e3 * limits.latency_s
     for axes, title, unit, scores, limit in (
         (loss, "SINR loss", "dB", card.loss_db, limits.sinr_loss_db),
         (depth, "Shallowest null", "dB", card.null_depth_db, limits.null_depth_db),
         (latency, "Latency", "ms", 1e3 * card.latency_s, latency_limit_ms),
     ):
-        axes.plot(card.times_s, scores, color=plots.BLUE, lw=1, label="measured")
+        axes.plot(card.times_s, scores, color=panels.BLUE, lw=1, label="measured")
         if limit is not None:
-            axes.axhline(limit, color=plots.RED, ls="--", lw=1, label="limit")
-        plots.over_time(axes, card, title, unit)
+            axes.axhline(limit, color=panels.RED, ls="--", lw=1, label="limit")
+        panels.over_time(axes, card, title, unit)
     latency.set_yscale("log")
     # One block's dive after a change would flatten all the rest.
     loss.set_yscale("symlog", linthresh=1)
@@ -64,7 +64,7 @@ def _draw_scores(run: Run) -> Figure:
     for axes in (loss, depth):
         _shade_settling(axes, run)
     for axes in figure.axes:
-        plots.legend_below(axes)
+        panels.legend_below(axes)
     return figure
 
 
@@ -72,7 +72,7 @@ def _shade_settling(axes: Axes, run: Run) -> None:
     edges = np.flatnonzero(np.diff(run.verdict.settling, prepend=False, append=False))
     for index, (start_s, end_s) in enumerate(edges.reshape(-1, 2) * run.card.simulation.block_s):
         label = None if index else "time to settle"
-        axes.axvspan(start_s, end_s, color=plots.GREY, alpha=0.2, lw=0, label=label)
+        axes.axvspan(start_s, end_s, color=panels.GREY, alpha=0.2, lw=0, label=label)
 
 
 def _draw_last_block(run: Run) -> Figure:
@@ -81,12 +81,12 @@ def _draw_last_block(run: Run) -> Figure:
     truth = run.card.simulation.truth(seq)
     figure = Figure(figsize=(11, 4), dpi=120, layout="constrained")
     shape, pattern = figure.subplots(1, 2, width_ratios=[5, 6])
-    plots.draw_shape(shape, run.card)
+    panels.draw_shape(shape, run.card)
     beams = {
-        "optimum": (truth.optimum_weights, plots.GREY),
-        run.tally.method: (weights.w, plots.BLUE),
+        "optimum": (truth.optimum_weights, panels.GREY),
+        run.tally.method: (weights.w, panels.BLUE),
     }
-    plots.draw_patterns(pattern, truth, beams)
+    panels.draw_patterns(pattern, truth, beams)
     pattern.set_title("Beam pattern")
-    plots.legend_below(pattern)
+    panels.legend_below(pattern)
     return figure

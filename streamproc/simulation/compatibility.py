@@ -1,23 +1,31 @@
 """What a scenario must satisfy to be played on a given array."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from streamproc.array.geometry import Geometry
 from streamproc.config import Config
+from streamproc.config.documents import load_document
 from streamproc.errors import InputError
-
-if TYPE_CHECKING:
-    from streamproc.simulation.scenario import Scenario
+from streamproc.simulation.scenario import Scenario
 
 MAX_BLOCKS = 2_000_000
 MAX_BLOCK_SAMPLES = 2**22
 MAX_REPORTS_PER_BLOCK = 10_000
 
 
-def check_against(config: Config, scenario: "Scenario") -> None:
+def load_scenario(path: Path, config: Config) -> Scenario:
+    """Read a scenario, and check that it suits `config`'s array. Raises `InputError`."""
+    scenario = load_document(Scenario, path)
+    try:
+        check_against(config, scenario)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return scenario
+
+
+def check_against(config: Config, scenario: Scenario) -> None:
     """Raises `InputError`, naming the scenario's key."""
     geometry = config.array.build()
     _check_sizes(scenario, geometry, config.array.sample_rate_hz)
@@ -31,7 +39,7 @@ def check_against(config: Config, scenario: "Scenario") -> None:
         )
 
 
-def _check_sizes(scenario: "Scenario", geometry: Geometry, sample_rate_hz: float) -> None:
+def _check_sizes(scenario: Scenario, geometry: Geometry, sample_rate_hz: float) -> None:
     block_s = scenario.block_snapshots / sample_rate_hz
     if scenario.block_snapshots * geometry.channels > MAX_BLOCK_SAMPLES:
         most = MAX_BLOCK_SAMPLES // geometry.channels
@@ -45,7 +53,7 @@ def _check_sizes(scenario: "Scenario", geometry: Geometry, sample_rate_hz: float
         raise InputError(f"telemetry.rate_hz: makes over {MAX_REPORTS_PER_BLOCK} reports a block")
 
 
-def _check_acps(scenario: "Scenario", geometry: Geometry) -> None:
+def _check_acps(scenario: Scenario, geometry: Geometry) -> None:
     shape, telemetry = scenario.shape, scenario.telemetry
     waypoints = {f"shape.acp[{index}]": acp for index, acp in enumerate(shape.acp or [])}
     offsets = {
@@ -67,7 +75,7 @@ def _check_acps(scenario: "Scenario", geometry: Geometry) -> None:
             )
 
 
-def _check_faults(scenario: "Scenario", geometry: Geometry, masked: list[int]) -> None:
+def _check_faults(scenario: Scenario, geometry: Geometry, masked: list[int]) -> None:
     for index, fault in enumerate(scenario.fault):
         if fault.channel is not None and fault.channel >= geometry.channels:
             raise InputError(f"fault[{index}].channel: they run from 0 to {geometry.channels - 1}")

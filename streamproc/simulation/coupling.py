@@ -8,7 +8,7 @@ from streamproc.array.coupling import coupling_from_impedance
 from streamproc.array.dipoles import dipole_impedance
 from streamproc.array.geometry import Geometry
 from streamproc.arraytypes import Complex, Real
-from streamproc.config.array import CouplingConfig
+from streamproc.config.coupling import CouplingConfig
 
 TrueCoupling = Callable[[Real], Complex]
 """From ACPs to C, (elements, elements)."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from streamproc.array.geometry import Geometry
 from streamproc.arraytypes import Real
+from streamproc.messages.types import Acp
 from streamproc.simulation.scenario import Fault, Scenario
-from streamproc.stream.wire import Acp
 
 
 class Motion:

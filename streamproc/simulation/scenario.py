@@ -8,12 +8,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from streamproc.config import Config
-from streamproc.config.beamformer import Angle
-from streamproc.config.documents import AnyCase, Section, beside_document, load_document, validate
-from streamproc.errors import InputError
-from streamproc.simulation.compatibility import check_against
-from streamproc.stream.packing import MAX_SNAPSHOTS
+from streamproc.config.documents import AnyCase, Section, beside_document, validate
+from streamproc.config.scene import Angle
+from streamproc.messages.limits import MAX_SNAPSHOTS
 
 VERSION = 1
 MAX_SOURCES = 64
@@ -180,13 +177,3 @@ class Scenario(Section):
             if fault.start_s >= self.duration_s:
                 raise ValueError(f"fault[{index}].start_s: is not before duration_s")
         return self
-
-
-def load_scenario(path: Path, config: Config) -> Scenario:
-    """Read a scenario, and check that it suits `config`'s array. Raises `InputError`."""
-    scenario = load_document(Scenario, path)
-    try:
-        check_against(config, scenario)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    return scenario

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamproc.arraytypes import Real
-from streamproc.results import Weights
+from streamproc.messages.results import Weights
 from streamproc.simulation.simulator import Simulation
 
 MAX_REASONS = 100

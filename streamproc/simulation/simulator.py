@@ -11,13 +11,13 @@ import numpy as np
 from streamproc.array.manifold import Manifold
 from streamproc.arraytypes import Complex, Real
 from streamproc.config import Config
-from streamproc.receivers import Receivers
+from streamproc.messages.types import Acp, Snapshots
+from streamproc.receivers.wiring import Receivers
 from streamproc.simulation.compatibility import check_against
 from streamproc.simulation.coupling import TrueCoupling, true_coupling
 from streamproc.simulation.motion import Motion
 from streamproc.simulation.scenario import Scenario
 from streamproc.simulation.truth import Truth
-from streamproc.stream.wire import Acp, Snapshots
 
 # A block is scored when its weights come back, a little after it was made.
 _TRUTHS_KEPT = 16

@@ -4,7 +4,7 @@ import math
 
 from matplotlib.figure import Figure
 
-from streamproc.rig import plots
+from streamproc.pictures import panels
 from streamproc.studies.evaluation import Result
 
 # Colour and marker. The colours are Okabe and Ito's, which colour-blind readers can tell apart.
@@ -53,7 +53,7 @@ def draw_patterns(result: Result) -> Figure:
     figure = _titled(result, "the first run", (max(3 * columns, 9), 2.5 * rows + 1))
     for index, (method, w) in enumerate(zip(result.methods, result.example.weights, strict=True)):
         axes = figure.add_subplot(rows, columns, index + 1)
-        plots.draw_patterns(axes, truth, {method: (w, "black")})
+        panels.draw_patterns(axes, truth, {method: (w, "black")})
         axes.set_title(f"{method}: loss {truth.loss_db(w):z.1f} dB", fontsize="medium")
         axes.label_outer()
     handles, labels = axes.get_legend_handles_labels()

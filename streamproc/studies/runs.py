@@ -9,10 +9,10 @@ from threadpoolctl import threadpool_limits
 from streamproc.array.geometry import wrap_deg
 from streamproc.array.sectors import field_of_view
 from streamproc.arraytypes import Complex
-from streamproc.processor import Pipeline
+from streamproc.messages.types import Acp, Snapshots
+from streamproc.pipeline.stages import Pipeline
 from streamproc.simulation import Simulation, Truth
 from streamproc.simulation.coupling import true_coupling
-from streamproc.stream.wire import Acp, Snapshots
 from streamproc.studies.study import Scores, Study
 from streamproc.tables import open_lookup
 
@@ -94,13 +94,14 @@ def blocks_with_wanted(simulation: Simulation) -> range:
 
 def _feed(pipeline: Pipeline, messages: Iterator[Snapshots | Acp]) -> Complex:
     """The last weights of a new stream."""
-    pipeline.restart()
+    pipeline.ingest.restart()
     weights = None
     for message in messages:
         if isinstance(message, Acp):
-            pipeline.add_telemetry(*message)
+            pipeline.ingest.telemetry.add(*message)
         else:
-            pipeline.ingest(message.block, message.seq, message.t_ns)
+            pipeline.ingest.admit(message.block, message.seq, message.t_ns)
+            pipeline.absorb()
             weights = pipeline.solve()
     assert weights is not None
     return weights.w

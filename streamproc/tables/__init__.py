@@ -5,7 +5,7 @@ from pathlib import Path
 
 from streamproc.array.coupling import CouplingLookup
 from streamproc.array.geometry import Geometry
-from streamproc.config.array import CouplingConfig
+from streamproc.config.coupling import CouplingConfig
 from streamproc.errors import InputError
 from streamproc.tables.builtin import builtin_index
 from streamproc.tables.index import find_index, read_index

@@ -7,8 +7,8 @@ from pathlib import Path, PureWindowsPath
 
 from streamproc.config.array import ArrayConfig
 from streamproc.errors import InputError
-from streamproc.spreadsheets import METRES, Column, Sheet, read_sheet
 from streamproc.tables.index import State, is_export
+from streamproc.text.spreadsheets import METRES, Column, Sheet, read_sheet
 
 _FILE_COLUMN = ("file", "filename", "path", "touchstone", "export", "name")
 # File names often have a p where the decimal point would be.

@@ -1,9 +1,9 @@
 """A table's index: the TOML file that lists its states."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
+import tomli_w
 from pydantic import Field, PositiveInt, field_validator, model_validator
 
 from streamproc.config.documents import AnyCase, Section, load_document
@@ -64,15 +64,7 @@ class Index(Section):
         return load
 
     def to_toml(self) -> str:
-        keys = self.model_dump(exclude_none=True)
-        states = keys.pop("state")
-        return "\n".join([_toml_keys(keys), *(f"[[state]]\n{_toml_keys(s)}" for s in states)])
-
-
-def _toml_keys(keys: dict[str, object]) -> str:
-    # JSON's strings, numbers and lists are valid TOML, but for a bare DEL.
-    lines = (f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in keys.items())
-    return "".join(lines).replace("\x7f", "\\u007f")
+        return tomli_w.dumps(self.model_dump(exclude_none=True))
 
 
 def is_export(path: Path) -> bool:

@@ -14,7 +14,7 @@ from streamproc.tables import matrix_files
 from streamproc.tables.index import Index
 from streamproc.tables.network import physical_doubts, require_regular
 from streamproc.tables.touchstone import read_touchstone
-from streamproc.textfiles import read_text
+from streamproc.text.decoding import read_text
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@ from functools import partial
 
 import pytest
 
-from streamproc.stream.launch import on_free_ports
-from tests.stream.harness import in_thread, make_config, run_command, saved
+from streamproc.rig.launch import on_free_ports
+from tests.daemon.harness import in_thread, make_config, run_command, saved
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@ import re
 
 from matplotlib.image import imread
 
-from tests.stream.harness import run_command
+from tests.daemon.harness import run_command
 
 
 def test_the_demo_comes_near_the_optimum_and_draws_it(tmp_path, monkeypatch, capsys):

@@ -4,7 +4,7 @@ from functools import partial
 import pytest
 
 from streamproc import templates
-from tests.stream.harness import run_command
+from tests.daemon.harness import run_command
 
 
 @pytest.fixture

@@ -8,8 +8,8 @@ import pytest
 from streamproc import templates
 from streamproc.rig import daemons
 from streamproc.simulation import Simulation
+from tests.daemon.harness import in_thread, make_config, run_command, saved
 from tests.rig import scenes
-from tests.stream.harness import in_thread, make_config, run_command, saved
 
 # Nothing here may depend on how busy the machine is.
 EXAMPLE = re.sub(r"latency_s.*", "", templates.SCENARIO.read_text())

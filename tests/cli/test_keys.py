@@ -4,7 +4,7 @@ from functools import partial
 
 import pytest
 
-from tests.stream.harness import in_thread, make_config, run_command, saved
+from tests.daemon.harness import in_thread, make_config, run_command, saved
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@ import json
 import signal
 from urllib.parse import urlsplit
 
-from tests.stream.harness import PATIENCE_S, in_process, in_thread, make_config, saved, until
+from tests.daemon.harness import PATIENCE_S, in_process, in_thread, make_config, saved, until
 
 
 def state(url):

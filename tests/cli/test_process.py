@@ -7,12 +7,12 @@ import pytest
 import sigmf
 
 from streamproc import Processor
+from streamproc.messages.types import Acp, Event, Snapshots
 from streamproc.recordings.run_writer import RunWriter
-from streamproc.stream.launch import launch, on_free_ports
-from streamproc.stream.wire import Acp, Event, Snapshots
+from streamproc.rig.launch import launch, on_free_ports
 from tests import scenes
+from tests.daemon.harness import make_config, run_command, saved, simulate
 from tests.recordings.files import STATUS
-from tests.stream.harness import make_config, run_command, saved, simulate
 
 CONFIG, SHAPE = make_config(), [0.48, 0.97]
 SAMPLES = simulate(CONFIG.array.build(), np.random.default_rng(0), 700, SHAPE)

@@ -10,9 +10,8 @@ import pytest
 import sigmf
 import zmq
 
-from streamproc.stream.wire import Acp, Event
-from tests.recordings.files import messages_of, outline
-from tests.stream.harness import (
+from streamproc.messages.types import Acp, Event
+from tests.daemon.harness import (
     BLOCK_NS,
     DESIGN,
     PATIENCE_S,
@@ -24,6 +23,7 @@ from tests.stream.harness import (
     saved,
     until,
 )
+from tests.recordings.files import messages_of, outline
 
 
 @contextlib.contextmanager

@@ -4,15 +4,15 @@ import threading
 import numpy as np
 import pytest
 
-from streamproc.recordings.recorder import record
-from streamproc.results import Weights
+from streamproc.messages.results import Weights
+from streamproc.messages.types import Event
+from streamproc.rig.launch import on_free_ports
 from streamproc.rig.player import Player
-from streamproc.stream import wire
-from streamproc.stream.client import Link
-from streamproc.stream.launch import on_free_ports
-from streamproc.stream.security import write_key_pair
+from streamproc.rig.recorder import record
+from streamproc.transport.client import Link
+from streamproc.transport.security import write_key_pair
+from tests.daemon.harness import PATIENCE_S, in_thread, make_config, run_command, saved, until
 from tests.rig import scenes
-from tests.stream.harness import PATIENCE_S, in_thread, make_config, run_command, saved, until
 
 
 @pytest.fixture
@@ -45,7 +45,7 @@ def test_a_scenario_is_scored_over_encrypted_sockets(tmp_path, replay):
 def test_a_recorded_lockstep_run_replays_to_the_same_weights(tmp_path, replay):
     config, shown = make_config(), []
     messages = list(scenes.simulate(config).messages())
-    messages.insert(len(messages) // 2, wire.Event("steer", {"look_deg": 14.0}))
+    messages.insert(len(messages) // 2, Event("steer", {"look_deg": 14.0}))
     with in_thread(config) as client, Link(client.config) as link:
         arguments = client.config, tmp_path / "run", lambda: False, np.inf, scenes.BLOCKS
         recorder = threading.Thread(target=record, args=arguments, daemon=True)

@@ -6,7 +6,7 @@ import socket
 
 import pytest
 
-from tests.stream.harness import (
+from tests.daemon.harness import (
     PATIENCE_S,
     client_on_free_ports,
     in_process,
@@ -17,15 +17,16 @@ from tests.stream.harness import (
 
 STUCK_THREAD = "import threading; threading.Thread(target=threading.Event().wait).start()\n"
 BROKEN_SOLVER = """
-from streamproc.processor import Pipeline
-Pipeline.warm_up = lambda _: None
+from streamproc.pipeline.stages import Pipeline
+from streamproc.pipeline import rehearsal
+rehearsal.warm_up = lambda _: None
 def solve(_): raise OSError("a made-up fault")
 Pipeline.solve = solve
 """
 CRASHING_THREAD = """
 import threading
-from streamproc.processor import Pipeline
-Pipeline.warm_up = lambda _: threading.Thread(target=lambda: 1 / 0).start()
+from streamproc.pipeline import rehearsal
+rehearsal.warm_up = lambda _: threading.Thread(target=lambda: 1 / 0).start()
 """
 
 

@@ -103,7 +103,11 @@ def test_broken_and_missing_files_are_named(path):
 
 
 def test_every_key_is_in_the_manual():
-    manual = (Path(__file__).parents[2] / "docs/config.md").read_text(encoding="utf-8")
+    pages = (Path(__file__).parents[2] / "docs").glob("*.md")
+    rows = [row for page in pages for row in page.read_text(encoding="utf-8").splitlines()]
+    described = " ".join(row.split("|")[1] for row in rows if row.startswith("| `"))
     for section, field in Config.model_fields.items():
-        part = manual.partition(f"## `[{section}]`")[2].partition("\n## ")[0]
-        assert [key for key in field.annotation.model_fields if f"`{key}`" not in part] == []
+        keys = field.annotation.model_fields
+        assert [
+            k for k in keys if f"`{k}`" not in described and f"`{section}.{k}`" not in described
+        ] == []

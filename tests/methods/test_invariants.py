@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from streamproc.array.manifold import Manifold
 from streamproc.methods.base import Observation, mvdr
 from streamproc.methods.registry import METHOD_NAMES, make_method
-from streamproc.solver import SOLVER_FAILED
+from streamproc.pipeline.solver import SOLVER_FAILED
 from tests.scenes import WING, circle, line, make_config, make_processor, make_scene
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=40)

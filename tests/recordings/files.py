@@ -4,9 +4,9 @@ import json
 
 import numpy as np
 
+from streamproc.messages.types import Snapshots
 from streamproc.recordings import open_recording
-from streamproc.stream.wire import Snapshots
-from tests.stream.harness import LINE, make_config
+from tests.daemon.harness import LINE, make_config
 
 CONFIG = make_config(array=LINE)
 # Whole numbers that every type holds exactly.

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 from streamproc import InputError
+from streamproc.messages.types import Acp, Event, Snapshots
 from streamproc.recordings.run_writer import RunWriter
-from streamproc.stream.wire import Acp, Event, Snapshots
 from tests.recordings.files import SAMPLES, STATUS, messages_of
 
 FILES = [

@@ -9,8 +9,8 @@ import pytest
 import sigmf
 
 from streamproc import InputError
+from streamproc.messages.types import Acp, Event, Snapshots
 from streamproc.recordings.run_writer import RunWriter
-from streamproc.stream.wire import Acp, Event, Snapshots
 from tests.recordings.files import PAIRS, SAMPLES, STATUS, messages_of, outline
 
 STEER = Event("steer", {"look_deg": 12.0, "interferers_deg": None})

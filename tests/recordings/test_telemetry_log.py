@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from streamproc import InputError
-from streamproc.stream.wire import Acp
+from streamproc.messages.types import Acp
+from tests.daemon.harness import make_config
 from tests.recordings.files import CONFIG, messages_of, outline, write_sigmf
-from tests.stream.harness import make_config
 
 WING = make_config()
 START_NS = 1_740_839_400 * 10**9

@@ -3,8 +3,8 @@
 import tomllib
 
 from streamproc import Processor
+from streamproc.messages.types import Acp, Event
 from streamproc.simulation import Scenario, Simulation
-from streamproc.stream.wire import Acp, Event
 
 BLOCKS = 40
 TEXT = """

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from streamproc.messages.types import Snapshots
 from streamproc.rig.pacing import MAX_CATCH_UP_S, MAX_GAP_S, Pacer
-from streamproc.stream.wire import Snapshots
 
 
 def schedule(pacer, *blocks):

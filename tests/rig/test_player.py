@@ -3,12 +3,13 @@ import pytest
 import zmq
 
 from streamproc import InputError
+from streamproc.messages.types import Beam, Event, Snapshots
 from streamproc.rig.daemons import running_daemon
 from streamproc.rig.player import Player
-from streamproc.stream.client import Link
-from streamproc.stream.wire import Beam, Event, Snapshots, decode_output
+from streamproc.transport.client import Link
+from streamproc.transport.wire import decode_output
+from tests.daemon.harness import LINE, in_thread, make_config
 from tests.rig.scenes import BLOCKS, offline, simulate
-from tests.stream.harness import LINE, in_thread, make_config
 
 
 class Notes:

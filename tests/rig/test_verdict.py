@@ -3,8 +3,8 @@ import pytest
 
 from streamproc.rig.verdict import judge
 from streamproc.simulation.scorecard import Scorecard
+from tests.daemon.harness import make_config
 from tests.rig.scenes import BLOCKS, simulate
-from tests.stream.harness import make_config
 
 LIMITS = {
     "sinr_loss_db": 2,

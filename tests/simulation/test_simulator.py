@@ -4,8 +4,8 @@ import pytest
 from streamproc import Config, load_config, templates
 from streamproc.array.coupling import coupling_from_impedance
 from streamproc.array.dipoles import dipole_impedance
+from streamproc.messages.types import Acp, Snapshots
 from streamproc.simulation import Scenario, Simulation
-from streamproc.stream.wire import Acp, Snapshots
 
 WAVELENGTH_M = 299_792_458 / 1e9
 LINE = {

@@ -10,8 +10,8 @@ from streamproc.studies import evaluation, executors
 from streamproc.studies.catalogue import builtin_studies, scenario_studies
 from streamproc.studies.runs import Bench, score_runs
 from streamproc.studies.study import SNAPSHOT_COUNTS, SNRS_DB
+from tests.daemon.harness import LINE, make_config
 from tests.rig import scenes
-from tests.stream.harness import LINE, make_config
 
 STUDIES = {study.name: study for study in builtin_studies()}
 METHODS = ("shape-fit", "smi")

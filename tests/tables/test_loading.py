@@ -8,7 +8,8 @@ from scipy.io import savemat
 
 from streamproc.array.coupling import coupling_from_impedance
 from streamproc.array.dipoles import dipole_impedance
-from streamproc.config.array import ArrayConfig, CouplingConfig
+from streamproc.config.array import ArrayConfig
+from streamproc.config.coupling import CouplingConfig
 from streamproc.errors import InputError
 from streamproc.tables import open_lookup, open_table
 from streamproc.tables.builtin import WING, builtin_index

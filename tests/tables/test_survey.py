@@ -5,8 +5,8 @@ import pytest
 
 from streamproc.array.coupling import Table
 from streamproc.config.array import ArrayConfig
+from streamproc.pictures.table import draw_table
 from streamproc.tables.builtin import WING
-from streamproc.tables.picture import draw_table
 from streamproc.tables.survey import describe, find_gaps
 
 

@@ -1,7 +1,7 @@
 from streamproc.config import Config
-from streamproc.stream.client import Link
-from streamproc.stream.launch import on_free_ports
-from tests.stream.harness import in_thread
+from streamproc.rig.launch import on_free_ports
+from streamproc.transport.client import Link
+from tests.daemon.harness import in_thread
 from tools.soak import CONFIG, Soak
 
 

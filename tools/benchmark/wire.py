@@ -14,10 +14,10 @@ import zmq
 
 from streamproc.arraytypes import Block, Real
 from streamproc.config import Config
-from streamproc.stream import wire
-from streamproc.stream.client import Link
-from streamproc.stream.launch import launch, on_free_ports
-from streamproc.stream.sockets import Socket, receive_now
+from streamproc.rig.launch import launch, on_free_ports
+from streamproc.transport import wire
+from streamproc.transport.client import Link
+from streamproc.transport.sockets import Socket, receive_now
 from tools.benchmark.scene import as_ci16, blocks_of, simulate, wing_config
 
 _SNAPSHOTS, _BLOCKS_A_TURN, _TURNS = 4096, 3000, 5

@@ -8,13 +8,13 @@ from streamproc.array.geometry import Geometry, directions, wrap_deg
 from streamproc.array.sectors import capon_step_deg, sector_grid, shape_offsets
 from streamproc.arraytypes import Complex, Real
 from streamproc.config import Config
-from streamproc.linalg import loaded, solve_hermitian
+from streamproc.kernels.linalg import loaded, solve_hermitian
+from streamproc.messages.results import Estimate
 from streamproc.methods.base import Method, Observation, Solution
 from streamproc.methods.md_incm.alternation import Problem, alternate
 from streamproc.methods.md_incm.reconstruction import SectorSum
 from streamproc.methods.qcqp import SOLVERS
 from streamproc.methods.subspace import invert, split
-from streamproc.results import Estimate
 
 if TYPE_CHECKING:
     from streamproc.methods.shape_fit.finder import SourceFinder

@@ -11,13 +11,13 @@ from streamproc.arraytypes import Complex, Indices, Real
 from streamproc.config import Config
 from streamproc.kernels import dense
 from streamproc.kernels.jit import kernel
+from streamproc.messages.results import Estimate
 from streamproc.methods.base import Method, Observation, Solution
 from streamproc.methods.shape_fit.faint import Faint
 from streamproc.methods.shape_fit.finder import DOUBTFUL_MISMATCH, Finding, SourceFinder
 from streamproc.methods.shape_fit.motion import Motion
 from streamproc.methods.shape_fit.separation import Spectrum, separate
 from streamproc.methods.subspace import split
-from streamproc.results import Estimate
 
 POOR_FIT = "model: poor fit (multipath, or a wrong coupling table or geometry)"
 

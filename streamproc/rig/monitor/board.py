@@ -11,10 +11,10 @@ import numpy as np
 
 from streamproc.array.sectors import field_of_view
 from streamproc.config import Config
-from streamproc.results import Weights
+from streamproc.messages.descriptions import weights_from
+from streamproc.messages.results import Weights
 from streamproc.rig.monitor import curves
-from streamproc.stream.client import DaemonView
-from streamproc.stream.wire import weights_from
+from streamproc.transport.client import DaemonView
 
 Fields = dict[str, Any]
 

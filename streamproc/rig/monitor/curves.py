@@ -6,8 +6,8 @@ import numpy as np
 
 from streamproc.array.geometry import Geometry
 from streamproc.arraytypes import Complex, Real
-from streamproc.results import Estimate
-from streamproc.stream.client import DaemonView
+from streamproc.messages.results import Estimate
+from streamproc.transport.client import DaemonView
 
 _POINTS_PER_BEAMWIDTH, _LEAST_POINTS, _MOST_POINTS = 12, 361, 1441
 # Of the mean power. Enough to invert a singular covariance, and far below any noise.

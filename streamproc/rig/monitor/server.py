@@ -15,7 +15,7 @@ import numpy as np
 
 from streamproc.errors import InputError
 from streamproc.rig.monitor.board import Board
-from streamproc.stream.client import Link, NoAnswerError
+from streamproc.transport.client import Link, NoAnswerError
 
 POLL_INTERVAL_S, _ANSWER_TIMEOUT_S = 0.25, 1.5
 

@@ -6,12 +6,12 @@ import json
 import numpy as np
 import pytest
 
+from streamproc.rig.launch import on_free_ports
 from streamproc.rig.monitor import curves
 from streamproc.rig.monitor.board import HISTORY_S, Board
 from streamproc.rig.monitor.server import poll
-from streamproc.stream.client import Link
-from streamproc.stream.launch import on_free_ports
-from tests.stream.harness import (
+from streamproc.transport.client import Link
+from tests.daemon.harness import (
     INTERFERER_DEG,
     LINE,
     LOOK_DEG,

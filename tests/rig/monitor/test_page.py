@@ -11,8 +11,8 @@ import pytest
 
 from streamproc.rig.monitor.board import Board
 from streamproc.rig.monitor.server import serving
-from streamproc.stream.client import Link
-from tests.stream.harness import LINE, PATIENCE_S, in_thread, make_config
+from streamproc.transport.client import Link
+from tests.daemon.harness import LINE, PATIENCE_S, in_thread, make_config
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 FLAGS = """--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking

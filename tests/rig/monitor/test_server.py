@@ -8,7 +8,7 @@ import pytest
 from streamproc.errors import InputError
 from streamproc.rig.monitor.board import Board
 from streamproc.rig.monitor.server import serving
-from tests.stream.harness import make_config
+from tests.daemon.harness import make_config
 
 
 @pytest.fixture(scope="module")

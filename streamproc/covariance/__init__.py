@@ -1,0 +1,1 @@
+"""Summing snapshots, remembering them, and noticing change."""

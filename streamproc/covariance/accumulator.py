@@ -1,0 +1,88 @@
+"""Summing the blocks that arrive between two updates."""
+
+import math
+import threading
+from typing import NamedTuple
+
+from streamproc.arraytypes import Block, Mask
+from streamproc.covariance.moments import Measurement, Moments, measure
+from streamproc.telemetry.history import Shape
+
+
+class Entry(NamedTuple):
+    """A block that waits to be summed."""
+
+    seq: int
+    t_ns: int
+    shape: Shape
+    block: Block
+    afresh: bool
+
+
+class Batch(NamedTuple):
+    """The blocks that arrived since the last update."""
+
+    seq: int
+    t_ns: int
+    shape: Shape
+    newest: Block
+    end: float
+    """How many snapshots the stream has had."""
+    moments: Moments | None
+    """None if none had usable samples."""
+    exponent: int
+    """The samples were divided by 2**exponent."""
+    keep: float
+    """How much these blocks have aged everything before them."""
+    non_finite: Mask | None
+    afresh: bool
+    """Nothing from earlier updates is to be used."""
+
+
+class Accumulator:
+    """One thread may call `take` while another calls `add`."""
+
+    def __init__(self, memory_snapshots: int) -> None:
+        self._memory_snapshots = memory_snapshots
+        self._batch: Batch | None = None
+        self._lock = threading.Lock()
+        self._exponent, self._power, self._end = 0, math.inf, 0.0
+
+    def add(self, entries: list[Entry], noise_power: float) -> int:
+        """Sum the blocks, and return how many had unusable samples. `noise_power` may be 0."""
+        # A block pushes the interpreter out of the cache, so the bookkeeping is done in one go.
+        measurements = []
+        for entry in entries:
+            noise_power = 0.0 if entry.afresh else noise_power
+            measurements.append(measure(entry.block, noise_power, self._power))
+            self._power = measurements[-1].power
+        with self._lock:
+            for entry, measured in zip(entries, measurements, strict=True):
+                self._batch = self._extended(entry, measured)
+        return sum(m.moments is None or m.non_finite is not None for m in measurements)
+
+    def take(self) -> Batch | None:
+        with self._lock:
+            batch, self._batch = self._batch, None
+        return batch
+
+    def _extended(self, entry: Entry, measured: Measurement) -> Batch:
+        seq, t_ns, shape, block, afresh = entry
+        moments, non_finite, keep = measured.moments, measured.non_finite, 1.0
+        afresh |= moments is not None and measured.exponent != self._exponent
+        self._end = len(block) + (0.0 if afresh else self._end)
+        if moments is not None:
+            moments = Moments(*moments[:4], centre=self._end - len(block) / 2)
+            self._exponent = measured.exponent
+            keep = 0.0 if afresh else math.exp(-moments.weight / self._memory_snapshots)
+        if not afresh and (older := self._batch) is not None:
+            if moments is None:
+                moments = older.moments
+            elif older.moments is not None:
+                moments = moments.plus(older.moments, keep)
+            if older.non_finite is not None:
+                non_finite = older.non_finite | (False if non_finite is None else non_finite)
+            keep, afresh = keep * older.keep, older.afresh
+        return Batch(
+            seq, t_ns, shape, block, self._end, moments, self._exponent, keep, non_finite, afresh
+        )

@@ -1,0 +1,61 @@
+"""The covariance memory: exponential, and shorter when the array moves or the scene changes."""
+
+import numpy as np
+
+from streamproc.array.geometry import Geometry, directions
+from streamproc.covariance.moments import Moments
+
+# The memory is halved when the shape has moved by this much rms phase across the array. An
+# interferer 30 dB above the noise then smears to about the level of the noise.
+_MOTION_PHASE_RAD = 0.01
+# Motion or a change leaves this many snapshots a channel: fewer would cost more than the smear.
+_LEAST_SNAPSHOTS_PER_CHANNEL = 4
+
+
+def default_memory_snapshots(channels: int) -> int:
+    """Long enough that sampling costs under 0.1 dB, and no longer."""
+    return max(4096, 32 * channels)
+
+
+class Memory:
+    """Merges each update's new snapshots with what is still valid of the old."""
+
+    def __init__(self, geometry: Geometry) -> None:
+        # Phase per unit of each ACP at each element, for sources all round. A shift of the
+        # whole array is no motion.
+        lever_m = geometry.basis_m - geometry.basis_m.mean(axis=1, keepdims=True)
+        phase = geometry.wavenumber * lever_m @ directions([0.0, 90.0])
+        form = np.einsum("ieu,jeu->ij", phase, phase) / (2 * geometry.channels)
+        # In plain floats, since numpy is slow on a few numbers.
+        self._blur = [(i, j, float(v) / _MOTION_PHASE_RAD**2) for (i, j), v in np.ndenumerate(form)]
+        self._least_snapshots = _LEAST_SNAPSHOTS_PER_CHANNEL * geometry.channels
+        self._mean_acp = geometry.design_acp.tolist()
+        self.clear()
+
+    def clear(self) -> None:
+        self._moments: Moments | None = None
+        self._since_change: Moments | None = None
+
+    def merge(self, fresh: Moments, keep: float, acp: list[float], has_changed: bool) -> Moments:
+        """Age the memory by `keep` or more, and add `fresh`, which was taken at shape `acp`.
+
+        After a change the old snapshots go, as soon as there are enough new ones to stand alone.
+        """
+        old, merged = self._moments, fresh
+        if self._since_change is not None:
+            self._since_change = fresh.plus(self._since_change, keep)
+        elif has_changed:
+            self._since_change = fresh
+        since = self._since_change
+        if since is not None and 2 * since.weight >= self._least_snapshots:
+            merged, self._since_change = since, None
+        elif old is not None and keep > 0:
+            moved = [now - then for now, then in zip(acp, self._mean_acp, strict=True)]
+            blur = sum(moved[i] * moved[j] * value for i, j, value in self._blur)
+            still = 0.0 if since else 1 / (1 + blur)
+            needed = (self._least_snapshots - fresh.weight) / old.weight
+            merged = fresh.plus(old, min(keep, max(keep * still, needed)))
+            old_share = 1 - fresh.weight / merged.weight
+            acp = [now - by * old_share for now, by in zip(acp, moved, strict=True)]
+        self._moments, self._mean_acp = merged, acp
+        return merged

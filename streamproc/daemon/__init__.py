@@ -1,0 +1,1 @@
+"""The service: its loop, its commands and its counters."""

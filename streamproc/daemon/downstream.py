@@ -1,0 +1,107 @@
+"""Everything that the daemon emits: weights, beams, and the tap."""
+
+import logging
+from collections import deque
+
+from streamproc.config import Config
+from streamproc.daemon.counters import Counters
+from streamproc.daemon.outlets import Outlet
+from streamproc.messages.results import Weights
+from streamproc.messages.types import Beam, Event, Frames, Snapshots
+from streamproc.pipeline.solver import SOLVER_FAILED
+from streamproc.transport import wire
+from streamproc.transport.sockets import DaemonSockets
+
+log = logging.getLogger(__name__)
+
+# Input stops when a lockstep reader is full, but commands do not, and each is an event.
+MAX_BACKLOG = 1024
+
+
+class Downstream:
+    def __init__(self, config: Config, sockets: DaemonSockets, counters: Counters) -> None:
+        self.weights: Weights | None = None
+        """Those in force."""
+        self._counters, self._beam_is_on = counters, config.stream.beam
+        self._is_lockstep = lossless = config.stream.mode == "lockstep"
+        self._output = Outlet(sockets.output, lossless, counters)
+        self._tap = Outlet(sockets.tap, lossless, counters)
+        self._radio: Outlet | None = None
+        if sockets.radio_beam is not None:
+            self._radio = Outlet(sockets.radio_beam, lossless, counters)
+        self.outlets = [outlet for outlet in (self._output, self._tap, self._radio) if outlet]
+        self._awaiting_weights: deque[Snapshots] = deque(maxlen=config.stream.queue_messages)
+
+    @property
+    def is_blocked(self) -> bool:
+        """Whether a lockstep reader is holding things up."""
+        return any(outlet.backlog for outlet in self.outlets)
+
+    @property
+    def subscribed(self) -> list[str]:
+        """The output's topics that have a reader. Lockstep cannot tell, and sends them all."""
+        return [topic for topic in ("weights", "beam") if self._output.wants(topic.encode())]
+
+    def greet(self, outlet: Outlet) -> None:
+        """Handle a notice on a publisher: a new reader need not wait for its first message."""
+        prefix = outlet.read_subscription()
+        if prefix is None:
+            return
+        if outlet is self._tap:
+            self.announce(Event("subscribed", {}))
+        elif outlet is self._output and self.weights and b"weights".startswith(prefix):
+            outlet.send(self._encode_weights(self.weights))
+
+    def is_tapped(self, topic: bytes) -> bool:
+        return self._tap.wants(topic)
+
+    def tap(self, frames: Frames) -> None:
+        self._tap.send(frames)
+
+    def announce(self, event: Event) -> None:
+        if len(self._tap.backlog) >= MAX_BACKLOG:
+            self._counters.messages_skipped += 1
+        elif self._tap.wants(b"event"):
+            self._tap.send(wire.encode_event(event))
+
+    def send_weights(self, weights: Weights) -> None:
+        earlier, self.weights = self.weights, weights
+        self._counters.weights_sent += 1
+        frames = self._encode_weights(weights)
+        self._output.send(frames)
+        if self._tap.wants(b"weights"):
+            self._tap.send(frames)
+        self._counters.weights_held += weights.state == "held"
+        self._counters.solver_failures += SOLVER_FAILED in weights.reasons
+        if weights.reasons != (earlier.reasons if earlier else ()):
+            level = logging.WARNING if weights.reasons else logging.INFO
+            text = "; ".join((weights.state, *weights.reasons))
+            log.log(level, "from block %d: %s", weights.seq, text)
+        while self._awaiting_weights:
+            self.send_beam(self._awaiting_weights.popleft())
+
+    def send_beam(self, snapshots: Snapshots) -> None:
+        """Beamform a block with the weights in force, if anyone is listening."""
+        to_output = self._beam_is_on and self._output.wants(b"beam")
+        radio = self._radio if self._radio and self._radio.wants(b"") else None
+        if not (to_output or radio):
+            return
+        if self.weights is None:
+            waiting = self._awaiting_weights
+            self._counters.beams_skipped += len(waiting) == waiting.maxlen
+            waiting.append(snapshots)
+            return
+        samples = self.weights.apply(snapshots.block)
+        self._counters.beams_sent += 1
+        if to_output:
+            beam = Beam(snapshots.seq, snapshots.t_ns, self.weights.seq, samples)
+            self._output.send(wire.encode_beam(beam, self._serial(self._counters.beams_sent)))
+        if radio:
+            radio.send([samples])
+
+    def _encode_weights(self, weights: Weights) -> Frames:
+        return wire.encode_weights(weights, self._serial(self._counters.weights_sent))
+
+    def _serial(self, count: int) -> int | None:
+        """What lets a reader count its own losses. Lockstep has none, and repeats exactly."""
+        return None if self._is_lockstep else count

@@ -1,0 +1,122 @@
+"""From received frames into the pipeline, with every message accounted for."""
+
+import logging
+from collections.abc import Iterator
+
+from streamproc.daemon.counters import Counters
+from streamproc.daemon.downstream import Downstream
+from streamproc.errors import InputError
+from streamproc.messages.limits import MalformedError
+from streamproc.messages.sequence import Arrival, Sequence
+from streamproc.messages.types import Acp, Event, Frames, Snapshots
+from streamproc.pipeline.stages import Pipeline
+from streamproc.radios.gnuradio.stream import RadioStream
+from streamproc.transport import wire
+
+log = logging.getLogger(__name__)
+
+
+class Intake:
+    """Each `from_…` method takes one message, and returns the blocks that it admitted."""
+
+    def __init__(self, pipeline: Pipeline, downstream: Downstream, counters: Counters) -> None:
+        self._pipeline, self._downstream, self._counters = pipeline, downstream, counters
+        stream = pipeline.config.stream
+        self._channels = pipeline.geometry.channels
+        self._is_lockstep = stream.mode == "lockstep"
+        self._sequence = Sequence(clock_slack_ns=stream.telemetry_timeout_s * 1e9)
+        self._late_telemetry = 0
+        """Samples since the last block that were due before it. They may open a new run."""
+        self._radio = RadioStream(pipeline.config, self._channels)
+
+    def from_sender(self, frames: Frames, blocks_allowed: bool) -> Snapshots | None:
+        self._counters.messages_received += 1
+        try:
+            message = wire.decode_input(frames, self._channels)
+            if isinstance(message, Acp):
+                self._take_telemetry(message, frames)
+                return None
+            if not blocks_allowed:
+                raise MalformedError("frames", "snapshots were sent to the telemetry socket")
+        except MalformedError as error:
+            self._reject(error)
+            return None
+        return self._take_block(message, frames)
+
+    def from_radio(self, frames: Frames) -> Iterator[Snapshots]:
+        try:
+            blocks = self._radio.decode(frames)
+        except MalformedError as error:
+            self._counters.messages_received += 1
+            self._reject(error)
+            blocks = []
+        return self._take_radio_blocks(blocks)
+
+    def flush_radio(self, only_if_paused: bool) -> Iterator[Snapshots]:
+        return self._take_radio_blocks(self._radio.flush(only_if_paused))
+
+    def absorb(self, admitted: list[Snapshots]) -> None:
+        self._counters.blocks_damaged += self._pipeline.absorb()
+        self._counters.blocks_processed += len(admitted)
+        self._counters.snapshots_processed += sum(len(message.block) for message in admitted)
+
+    def _take_radio_blocks(self, blocks: list[Snapshots]) -> Iterator[Snapshots]:
+        """One at a time, so that each is solved before the next. Each counts as a message."""
+        for block in blocks:
+            self._counters.messages_received += 1
+            if self._take_block(block, None):
+                yield block
+
+    def _take_telemetry(self, message: Acp, frames: Frames) -> None:
+        try:
+            self._pipeline.ingest.telemetry.add(message.t_ns, message.values)
+        except InputError as error:
+            # Rejections change how far the shape is trusted, so a faithful replay needs them.
+            self._downstream.announce(Event("rejected_acp", message._asdict()))
+            raise MalformedError("telemetry", str(error)) from None
+        self._counters.telemetry_accepted += 1
+        if (newest := self._sequence.newest) and message.t_ns <= newest[1]:
+            self._late_telemetry += 1
+        if self._downstream.is_tapped(b"acp"):
+            self._downstream.tap(frames)
+
+    def _take_block(self, message: Snapshots, frames: Frames | None) -> Snapshots | None:
+        seq, t_ns, block = message
+        arrival = self._account_for(message)
+        if arrival is Arrival.DUPLICATE:
+            return None
+        if arrival is Arrival.LATE and not self._is_lockstep and self._sequence.newest:
+            seq, t_ns = self._sequence.newest  # weights are labelled with the newest block used
+        if self._downstream.is_tapped(b"snapshots"):
+            self._downstream.tap(frames or wire.encode_snapshots(*message))
+        self._pipeline.ingest.admit(block, seq, t_ns)
+        return message
+
+    def _account_for(self, message: Snapshots) -> Arrival:
+        counters, sequence = self._counters, self._sequence
+        arrival = sequence.classify(message.seq, message.t_ns, message.block[0, :4].tobytes())
+        if sequence.lost > counters.blocks_lost:
+            gap = sequence.lost - counters.blocks_lost
+            log.warning("%d blocks are missing before block %d", gap, message.seq)
+        counters.blocks_lost = sequence.lost
+        if arrival is not Arrival.RESTART:
+            counters.telemetry_late += self._late_telemetry
+        self._late_telemetry = 0
+        if arrival is Arrival.DUPLICATE:
+            counters.blocks_duplicate += 1
+            log.warning("block %d came twice; the copy is dropped", message.seq)
+        elif arrival is Arrival.LATE:
+            counters.blocks_late += 1
+            log.warning("block %d came out of order", message.seq)
+        elif arrival is Arrival.RESTART:
+            counters.sender_restarts += 1
+            log.warning("the sender restarted at block %d", message.seq)
+            self._pipeline.ingest.restart()
+            self._downstream.announce(Event("restart", {}))
+        return arrival
+
+    def _reject(self, error: MalformedError) -> None:
+        by_cause = f"rejected_{error.cause}"
+        setattr(self._counters, by_cause, getattr(self._counters, by_cause) + 1)
+        self._counters.messages_rejected += 1
+        log.warning("rejected a message: %s", error, extra={"kind": error.cause})

@@ -1,0 +1,50 @@
+"""Weights as plain data, for a header, a status or a journal."""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from streamproc.arraytypes import Complex
+from streamproc.messages.results import Estimate, Weights
+
+_ESTIMATE_FIELDS = tuple(field.name for field in fields(Estimate))
+
+
+def describe_weights(weights: Weights) -> dict[str, Any]:
+    """Everything but `w`, as plain data."""
+    estimate = {}
+    for name in _ESTIMATE_FIELDS:
+        value = getattr(weights.estimate, name)
+        if name == "gains" and value is not None:
+            value = value.view(float).reshape(-1, 2)
+        if value is not None:
+            estimate[name] = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    return {
+        "seq": weights.seq,
+        "t_ns": weights.t_ns,
+        "method": weights.method,
+        "state": weights.state,
+        "reasons": list(weights.reasons),
+        "acp": weights.acp.tolist(),
+        "mcm": weights.mcm,
+        "estimate": estimate,
+    }
+
+
+def weights_from(description: dict[str, Any], w: Complex) -> Weights:
+    """The inverse of `describe_weights`."""
+    estimate: dict[str, Any] = {
+        name: np.array(value, dtype=float) if isinstance(value, list) else value
+        for name, value in description.get("estimate", {}).items()
+        if name in _ESTIMATE_FIELDS
+    }
+    if "gains" in estimate:
+        estimate["gains"] = estimate["gains"].view(complex).reshape(-1)
+    return Weights(
+        w=w,
+        reasons=tuple(description["reasons"]),
+        acp=np.array(description["acp"], dtype=float),
+        estimate=Estimate(**estimate),
+        **{key: description[key] for key in ("seq", "t_ns", "method", "state", "mcm")},
+    )

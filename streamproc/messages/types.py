@@ -1,0 +1,44 @@
+"""The messages of a stream. docs/protocol.md describes them."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from streamproc.arraytypes import Block, Complex
+from streamproc.messages.results import Weights
+
+Frames = Sequence[Any]
+"""Each frame is anything with the buffer protocol."""
+
+
+class Snapshots(NamedTuple):
+    seq: int
+    t_ns: int
+    block: Block
+    """Complex (snapshots, channels), or int16 (snapshots, channels, 2)."""
+
+
+class Acp(NamedTuple):
+    t_ns: int
+    values: list[float]
+
+
+class Beam(NamedTuple):
+    seq: int
+    t_ns: int
+    weights_seq: int
+    samples: Complex
+
+
+class Event(NamedTuple):
+    """Something other than input that changes the weights. On the tap only."""
+
+    name: str
+    details: dict[str, Any]
+
+
+Message = Snapshots | Acp | Weights | Beam | Event
+Input = Snapshots | Acp | Event
+
+
+def duration_ns(snapshots: int, sample_rate_hz: float) -> int:
+    return round(snapshots * 1e9 / sample_rate_hz)

@@ -1,0 +1,30 @@
+"""Stage 2, coupling lookup: the array as it is presumed to be, at the telemetry's shape."""
+
+from streamproc.array.coupling import Coupling, CouplingLookup
+from streamproc.array.geometry import Geometry
+from streamproc.array.manifold import Manifold
+from streamproc.arraytypes import Complex, Real
+from streamproc.receivers.wiring import Receivers
+from streamproc.telemetry.history import Shape
+from streamproc.telemetry.shape import ShapeTracker
+
+
+class LookupStage:
+    def __init__(self, geometry: Geometry, receivers: Receivers) -> None:
+        self._geometry, self._receivers = geometry, receivers
+        self._shape = ShapeTracker(geometry)
+        self._wired: tuple[Coupling, Complex] | None = None
+
+    def presume(self, shape: Shape, table: CouplingLookup) -> tuple[Manifold, Coupling]:
+        acp, unbiased_acp = self._shape.presume(shape)
+        coupling = table.at(unbiased_acp)
+        if self._wired is None or self._wired[0] is not coupling:
+            self._wired = coupling, self._receivers.wire(coupling.matrix)
+        return Manifold(self._geometry, acp, self._wired[1]), coupling
+
+    def learn(self, shape: Shape, estimate: Real | None) -> tuple[str, ...]:
+        """Take the shape that the data show, and say what is wrong with the telemetry."""
+        return self._shape.learn(shape, estimate)
+
+    def forget(self) -> None:
+        self._shape.clear()

@@ -1,0 +1,69 @@
+"""The public face of the pipeline: blocks and telemetry in, weights out."""
+
+from collections.abc import Sequence
+from os import PathLike, fspath
+
+from numpy.typing import ArrayLike
+
+from streamproc.config import Config
+from streamproc.messages.results import Weights, as_block
+from streamproc.pipeline.rehearsal import warm_up
+from streamproc.pipeline.stages import Pipeline
+
+
+class Processor:
+    """The beamformer as a library. To within rounding, it gives a lockstep daemon's weights."""
+
+    def __init__(self, config: Config) -> None:
+        """Raises `InputError` if the coupling table or the calibration is unusable."""
+        self._pipeline = Pipeline(config)
+        self._next_seq = self._next_t_ns = 0
+
+    @property
+    def config(self) -> Config:
+        """The config in force, with any steering and table change."""
+        return self._pipeline.config
+
+    def add_telemetry(self, t_ns: int, values: ArrayLike) -> None:
+        """Say that the array has the ACPs `values` from `t_ns` on. Raises `InputError`."""
+        self._pipeline.ingest.telemetry.add(t_ns, values)
+
+    def process(self, block: ArrayLike, t_ns: int | None = None, seq: int | None = None) -> Weights:
+        """Take one block and return the weights computed with it.
+
+        `block` is complex (snapshots, channels), or int16 (snapshots, channels, 2). `t_ns` is the
+        time of its first snapshot. By default it and `seq` follow on from the last block.
+        """
+        samples = as_block(block, self._pipeline.geometry.channels)
+        seq = self._next_seq if seq is None else seq
+        t_ns = self._next_t_ns if t_ns is None else t_ns
+        self._pipeline.ingest.admit(samples, seq, t_ns)
+        self._pipeline.absorb()
+        self._next_seq = seq + 1
+        self._next_t_ns = t_ns + round(len(samples) * 1e9 / self.config.array.sample_rate_hz)
+        weights = self._pipeline.solve()
+        assert weights is not None
+        return weights
+
+    def steer(
+        self, look_deg: float | None = None, interferers_deg: Sequence[float] | None = None
+    ) -> None:
+        """Change the look direction, the interferer hints, or both, from the next block on."""
+        self._pipeline.steer(look_deg, interferers_deg)
+
+    def reload_table(self, table: str | PathLike[str] | None = None) -> None:
+        """Read the coupling table again, or another. On `InputError` the old one stays."""
+        read = self._pipeline.read_table(None if table is None else fspath(table))
+        self._pipeline.use_table(*read)
+
+    def restart(self) -> None:
+        """Begin a new stream: forget the old one's snapshots, estimates and telemetry.
+
+        Telemetry added since the last block is taken to belong to the new stream.
+        """
+        self._pipeline.ingest.restart()
+        self._next_seq = self._next_t_ns = 0
+
+    def warm_up(self) -> None:
+        """Compile or load the kernels now, so that the first block is not slow."""
+        warm_up(self.config)

@@ -1,0 +1,1 @@
+"""The stream of GNU Radio's ZeroMQ sinks."""

@@ -1,0 +1,1 @@
+"""The receivers between the elements and the samples: wiring, calibration and health."""

@@ -1,0 +1,85 @@
+"""Which channels can be used, and how far each can be trusted."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from streamproc.arraytypes import Complex, Indices, Real
+from streamproc.covariance.moments import Moments
+from streamproc.covariance.surprise import Expectation
+from streamproc.receivers.diagnosis import FAULTS, NOISY, diagnose
+
+_LEAST_SNAPSHOTS = 8
+SINGULAR = "covariance: singular, the samples have no receiver noise"
+
+
+class Health(NamedTuple):
+    """The verdict on the receivers. M is the number of channels in use."""
+
+    channels: Indices
+    """Those in use, (M,)."""
+    excluded: dict[int, str]
+    """The others that the config does not mask, each with its fault."""
+    reasons: tuple[str, ...]
+    covariance: Complex
+    """R̂ on the channels in use, (M, M)."""
+    mean: Complex
+    scale: Real | None = None
+    """What to multiply each by to level the noise, (M,). None if it is level."""
+    noise_power: float = 0.0
+    """A rough figure; 0 if unknown."""
+    expectation: Expectation | None = None
+
+    def with_moments(self, moments: Moments) -> "Health":
+        """The same verdict, for a newer covariance."""
+        covariance, mean = moments.averages(self.channels)
+        return self._replace(covariance=covariance, mean=mean)
+
+
+def describe(channels: Iterable[int], fault: str) -> tuple[str, ...]:
+    """One reason for each channel, so that a reason does not change with its neighbours."""
+    return tuple(f"channel {channel}: {fault}" for channel in channels)
+
+
+def assess(
+    moments: Moments, allowed: Indices, clipping: list[int], earlier: Health | None
+) -> Health:
+    """Judge the `allowed` channels. `earlier` stands where there is too little to go on."""
+    snapshots = moments.snapshots
+    can_invert = snapshots >= max(2 * len(allowed), len(allowed) + 16)
+    excluded = {} if can_invert or earlier is None else dict(earlier.excluded)
+    warnings: tuple[str, ...] = ()
+    if clipping:
+        clipped = [channel for channel in clipping if channel in allowed]
+        if 4 * len(clipped) <= len(allowed):
+            excluded |= dict.fromkeys(clipped, "clipping")
+        else:
+            warnings = describe(clipped, "clipping")  # too many to do without
+
+    while True:
+        channels = allowed[~np.isin(allowed, list(excluded))] if excluded else allowed
+        covariance, mean = moments.averages(channels)
+        if snapshots < _LEAST_SNAPSHOTS or len(channels) < 2:
+            return Health(channels, excluded, _reasons(excluded) + warnings, covariance, mean)
+        found = diagnose(covariance, mean, snapshots, can_invert)
+        if found.is_plain or not found.faults.any():
+            break
+        for index in np.flatnonzero(found.faults):
+            excluded[int(channels[index])] = FAULTS[int(found.faults[index])]
+
+    reasons = _reasons(excluded) + warnings
+    if not found.noise_power:
+        return Health(channels, excluded, reasons + (SINGULAR,) * can_invert, covariance, mean)
+    scale = None
+    if not found.is_plain:
+        reasons += describe(channels[found.levels > NOISY], "noisy")
+        scale = found.levels**-0.5
+    expectation = Expectation(channels, found.precision, mean, snapshots)
+    return Health(
+        channels, excluded, reasons, covariance, mean, scale, found.noise_power, expectation
+    )
+
+
+def _reasons(excluded: dict[int, str]) -> tuple[str, ...]:
+    return sum((describe([channel], excluded[channel]) for channel in sorted(excluded)), ())

@@ -1,0 +1,72 @@
+"""DC offsets: found in the samples' mean, kept from the method, and nulled like an interferer."""
+
+import math
+
+import numpy as np
+
+from streamproc.arraytypes import Complex, Indices
+from streamproc.covariance.moments import Moments
+from streamproc.covariance.surprise import Expectation
+from streamproc.kernels.linalg import solve_hermitian
+from streamproc.receivers.health import Health
+
+# The mean of n snapshots holds 1/n of the wanted signal, which caps the SINR near n.
+_MEMORY_SNAPSHOTS = 2**20
+# An offset below this share of the noise, after array gain, does no harm.
+_HARMLESS = 0.5
+
+
+class Offsets:
+    """A long average of the samples, restarted when the offsets change."""
+
+    def __init__(self, channels: int) -> None:
+        self.mean: Complex = np.zeros(channels, dtype=complex)
+        self._weight = 0.0
+        self._without_offsets: Expectation | None = None
+
+    def clear(self) -> None:
+        self._weight = 0.0
+
+    def update(self, fresh: Moments, health: Health) -> bool:
+        """Take in `fresh`, and say whether the remembered samples have offsets that matter."""
+        if health.expectation is None or health.expectation is self._without_offsets:
+            return False
+        channels, precision, mean, snapshots = health.expectation
+        chance = (len(channels) + 8 * math.sqrt(len(channels)) + 8) / (snapshots - len(channels))
+        if _whitened_power(precision, mean) <= max(chance, _HARMLESS):
+            self.clear()
+            self._without_offsets = health.expectation
+            return False
+        if _whitened_power(precision, mean - self.mean[channels]) > chance:
+            self.clear()
+        self._weight = min(self._weight, _MEMORY_SNAPSHOTS) + fresh.weight
+        self.mean = self.mean + (fresh.total - fresh.weight * self.mean) / self._weight
+        return True
+
+    def affected(self, health: Health) -> Indices:
+        """The channels whose offset stands out from the chance mean of their signals."""
+        offset = self.mean[health.channels]
+        offset_power, power = np.abs(offset) ** 2, health.covariance.diagonal().real
+        clear = offset_power * self._weight > 12 * (power - offset_power)
+        if not clear.any() and health.expectation is not None:
+            clear[np.argmax(np.abs(health.expectation.precision @ offset))] = True
+        return health.channels.compress(clear)
+
+
+def resembles(offset: Complex, responses: Complex) -> bool:
+    """Whether `offset`, (M,), is mostly one of `responses`, (M, n): a carrier at 0 Hz."""
+    overlap = np.abs(offset.conj() @ responses) / np.linalg.norm(responses, axis=0)
+    return bool(overlap.max() ** 2 > 0.5 * np.vdot(offset, offset).real)
+
+
+def with_offset_nulled(unwanted: Complex, response: Complex, offset: Complex) -> Complex:
+    """`unwanted` plus the offset, unless its null would take half the wanted signal with it."""
+    vectors = np.column_stack([response, offset])
+    gram = vectors.conj().T @ solve_hermitian(unwanted, vectors)
+    if abs(gram[0, 1]) ** 2 > 0.5 * gram[0, 0].real * gram[1, 1].real:
+        return unwanted
+    return unwanted + np.outer(offset, offset.conj())
+
+
+def _whitened_power(precision: Complex, vector: Complex) -> float:
+    return float(np.vdot(vector, precision.dot(vector)).real)

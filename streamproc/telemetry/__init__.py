@@ -1,0 +1,1 @@
+"""Telemetry, joined to blocks by time."""

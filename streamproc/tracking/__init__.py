@@ -1,1 +1,0 @@
-"""What the processor remembers between blocks. No sockets, files or clocks."""

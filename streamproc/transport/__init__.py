@@ -1,0 +1,1 @@
+"""Messages over ZeroMQ: encoding, sockets, keys and the client."""
