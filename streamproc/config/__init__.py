@@ -9,12 +9,16 @@ from pydantic import model_validator
 
 from streamproc.array.sectors import capon_step_deg, shape_offsets
 from streamproc.config.array import ArrayConfig
+from streamproc.config.band import BandConfig
 from streamproc.config.beamformer import BeamformerConfig
 from streamproc.config.coupling import CouplingConfig
 from streamproc.config.documents import Section, load_document, validate
+from streamproc.config.pattern import PatternConfig
+from streamproc.config.pilot import PilotConfig
 from streamproc.config.receivers import ReceiversConfig
 from streamproc.config.scene import SceneConfig
 from streamproc.config.stream import GnuRadioConfig, MetricsConfig, SecurityConfig, StreamConfig
+from streamproc.config.weights import WeightsConfig
 
 __all__ = ["Config", "SceneConfig", "load_config"]
 
@@ -27,6 +31,10 @@ class Config(Section):
 
     array: ArrayConfig
     scene: SceneConfig
+    pattern: PatternConfig = PatternConfig()
+    pilot: PilotConfig = PilotConfig()
+    band: BandConfig = BandConfig()
+    weights: WeightsConfig = WeightsConfig()
     receivers: ReceiversConfig = ReceiversConfig()
     coupling: CouplingConfig = CouplingConfig()
     beamformer: BeamformerConfig = BeamformerConfig()
@@ -46,6 +54,11 @@ class Config(Section):
         for name, keys in sections.items():
             document[name] = {**document.get(name, {}), **keys}
         return self.from_dict(document)
+
+    @property
+    def beam_rate_hz(self) -> float:
+        """The sample rate of the beam."""
+        return self.array.sample_rate_hz / self.band.decimation
 
     @model_validator(mode="after")
     def _check_channel_numbers(self) -> Self:

@@ -12,6 +12,7 @@ from pydantic import (
 
 from streamproc.array.geometry import LIGHT_M_S, Geometry, two_ring_basis
 from streamproc.config.documents import AnyCase, Section
+from streamproc.config.scene import Angle
 
 MAX_CHANNELS = 512
 MAX_ACPS = 16
@@ -39,6 +40,7 @@ class ArrayConfig(Section):
     design_acp: list[float] | None = None
     acp_error: list[NonNegativeFloat] | None = None
     acp_range: list[tuple[float, float]] | None = None
+    mounting_deg: tuple[Angle, Angle, Angle] | None = None
 
     def build(self) -> Geometry:
         """The geometry that these keys describe."""

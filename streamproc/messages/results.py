@@ -1,12 +1,13 @@
 """What the processor returns."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamproc.arraytypes import Block, Complex, Real
+from streamproc.arraytypes import Block, Complex, Indices, Real
 from streamproc.errors import InputError
 
 State = Literal["ok", "degraded", "held"]
@@ -18,11 +19,21 @@ class Estimate:
 
     source_count: int | None = None
     angles_deg: Real | None = None
-    """Direction of each source, (sources,)."""
+    """Azimuth of each source, in the world's axes, (sources,)."""
+    elevations_deg: Real | None = None
+    ranges_m: Real | None = None
+    """From the array's origin, (sources,); infinite for a source that is far away."""
+    tracks: Indices | None = None
+    """A number for each source that stays with it, (sources,)."""
+    rates_deg_s: Real | None = None
+    """How fast each source's azimuth changes, (sources,)."""
     powers_db: Real | None = None
     """Power of each source over the noise in one channel, (sources,)."""
     wanted_deg: float | None = None
     """Where the beam points."""
+    wanted_elevation_deg: float | None = None
+    wanted_track: int | None = None
+    """Which of `tracks` the beam is on; None if it is on none of them."""
     acp: Real | None = None
     """The array's shape, (ACPs,)."""
     gains: Complex | None = None
@@ -52,6 +63,14 @@ class Weights:
     mcm: str | None
     """The coupling table's entry in use."""
     estimate: Estimate
+    attitude_deg: Real | None = None
+    """The roll, pitch and yaw in force, if any have been given."""
+    codes: Indices | None = None
+    """What to set the hardware to, (channels, 2), if the config describes any."""
+    name: str | None = None
+    """Of a further beam; None for the main one."""
+    beams: Mapping[str, "Weights"] = field(default_factory=dict)
+    """The further beams of the same update, by name."""
 
     def apply(self, block: ArrayLike) -> Complex:
         """The beam y = wᴴx of a (snapshots, channels) block, as (snapshots,) complex64.

@@ -17,6 +17,29 @@ class Snapshots(NamedTuple):
     """Complex (snapshots, channels), or int16 (snapshots, channels, 2)."""
 
 
+class Covariance(NamedTuple):
+    """What a correlator sends in place of a block."""
+
+    seq: int
+    t_ns: int
+    matrix: Complex
+    """The mean of x xᴴ, (channels, channels)."""
+    snapshots: int
+    """How many it is the mean of."""
+
+
+class Attitude(NamedTuple):
+    """The aircraft's, applied yaw first."""
+
+    t_ns: int
+    roll_deg: float
+    """Right wing down."""
+    pitch_deg: float
+    """Nose up."""
+    yaw_deg: float
+    """Clockwise from north."""
+
+
 class Acp(NamedTuple):
     t_ns: int
     values: list[float]
@@ -27,6 +50,8 @@ class Beam(NamedTuple):
     t_ns: int
     weights_seq: int
     samples: Complex
+    name: str | None = None
+    """Of a further beam."""
 
 
 class Event(NamedTuple):
@@ -36,8 +61,8 @@ class Event(NamedTuple):
     details: dict[str, Any]
 
 
-Message = Snapshots | Acp | Weights | Beam | Event
-Input = Snapshots | Acp | Event
+Input = Snapshots | Covariance | Acp | Attitude | Event
+Message = Input | Weights | Beam
 
 
 def duration_ns(snapshots: int, sample_rate_hz: float) -> int:

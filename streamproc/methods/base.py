@@ -9,7 +9,7 @@ import numpy as np
 from streamproc.array.geometry import Geometry
 from streamproc.array.manifold import Manifold
 from streamproc.array.sectors import field_of_view
-from streamproc.arraytypes import Complex, Indices
+from streamproc.arraytypes import Complex, Indices, Real
 from streamproc.config import Config, SceneConfig
 from streamproc.kernels import dense
 from streamproc.kernels.jit import kernel
@@ -37,6 +37,8 @@ class Observation:
     """The present, as the number of snapshots that the stream has had."""
     centre: float = 0.0
     """The mean time of the snapshots in R̂, on the same scale."""
+    to_array: Real | None = None
+    """Takes a direction from the world's axes to the array's, (3, 3); None if they are the same."""
 
 
 @dataclass(eq=False, slots=True)
