@@ -1,24 +1,20 @@
 """Beamforming a recording into files, with no sockets."""
 
-import logging
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, suppress
+from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from streamproc.config import Config
-from streamproc.errors import InputError
-from streamproc.messages.results import Weights
-from streamproc.messages.types import Acp, Event, Input, Snapshots
+from streamproc.messages.types import Snapshots
 from streamproc.pipeline.processor import Processor
 from streamproc.recordings.opening import Recording
 from streamproc.recordings.sigmf.metadata import DATA, EXTENSION, META
 from streamproc.recordings.sigmf.writer import StreamWriter
+from streamproc.recordings.updates import updates
 from streamproc.recordings.weights_file import WeightsFile
-
-log = logging.getLogger(__name__)
 
 _BEAM, _WEIGHTS = "beam", "weights.npz"
 OUTPUTS = (_BEAM + META, _BEAM + DATA, _WEIGHTS)
@@ -50,12 +46,14 @@ def process_recording(
         )
         table = WeightsFile(draft / _WEIGHTS, geometry.channels, geometry.acp_count)
         with closing(beam), table:
-            for (seq, t_ns, block), weights in _updates(processor, recording.messages()):
+            for message, weights, beams in updates(processor, recording.messages()):
                 table.add(weights, beam.count)
-                beam.add(Snapshots(seq, t_ns, weights.apply(block)[:, None]))
+                for piece in beams:
+                    if piece.name is None:
+                        beam.add(Snapshots(piece.seq, piece.t_ns, piece.samples[:, None]))
                 outcome.states[weights.state] += 1
                 outcome.reasons.update(weights.reasons)
-                advance(len(block))
+                advance(len(message.block) if isinstance(message, Snapshots) else message.snapshots)
             table.save()
         for output in OUTPUTS:
             (draft / output).replace(directory / output)
@@ -68,25 +66,3 @@ def _settings(config: Config) -> dict[str, object]:
         "scene": config.scene.model_dump(),
         "table": config.coupling.table,
     }
-
-
-def _updates(
-    processor: Processor, messages: Iterable[Input]
-) -> Iterator[tuple[Snapshots, Weights]]:
-    """Each block with its weights, as a daemon in lockstep mode would compute them."""
-    for message in messages:
-        match message:
-            case Snapshots(seq, t_ns, block):
-                yield message, processor.process(block, t_ns, seq)
-            case Acp(t_ns, values):
-                with suppress(InputError):  # as in the daemon, `reasons` tells if it persists
-                    processor.add_telemetry(t_ns, values)
-            case Event("steer", aim):
-                processor.steer(aim["look_deg"], aim["interferers_deg"])
-            case Event("restart", _):
-                processor.restart()
-            case Event("reload", details):
-                try:
-                    processor.reload_table(details["table"])
-                except InputError as error:  # the run may come from another machine
-                    log.warning("the run changed its table, but the old one stays: %s", error)
