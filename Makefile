@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv-lowest
-# A part of the tests that reaches every dependency.
+# A part of the tests that reaches every required dependency.
 QUICK_TESTS := tests/release tests/test_readme.py tests/config tests/tables tests/array \
 	tests/recordings tests/methods/test_qcqp.py tests/cli/test_mcm.py tests/cli/test_evaluate.py
 
