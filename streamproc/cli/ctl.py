@@ -17,6 +17,8 @@ from streamproc.transport.client import Link
 @click.argument("action", type=click.Choice(["status", "steer", "reload"]), default="status")
 @click.argument("table", required=False)
 @click.option("--look", type=float, metavar="DEG", help="steer: the new look direction.")
+@click.option("--elevation", type=float, metavar="DEG", help="steer: the new look elevation.")
+@click.option("--beam", metavar="NAME", help="steer: a further beam, in place of the main one.")
 @click.option(
     "--interferers", metavar="DEG,DEG,…", help='steer: the new interferer hints; "" for none.'
 )
@@ -33,6 +35,8 @@ def command(
     action: str,
     table: str | None,
     look: float | None,
+    elevation: float | None,
+    beam: str | None,
     interferers: str | None,
     timeout: float,
 ) -> None:
@@ -45,11 +49,12 @@ def command(
     """
     if action != "reload" and table is not None:
         raise InputError(f"{action} takes no argument, got {table!r}; see --help")
-    if (action == "steer") == (look is None and interferers is None):
-        raise InputError("steer, and only steer, takes --look, --interferers or both")
-    arguments: dict[str, Any] = {}
-    if look is not None:
-        arguments["look_deg"] = look
+    aim = {"look_deg": look, "look_elevation_deg": elevation, "beam": beam}
+    arguments: dict[str, Any] = {key: value for key, value in aim.items() if value is not None}
+    if (action == "steer") == (not arguments and interferers is None):
+        raise InputError(
+            "steer, and only steer, takes --look, --elevation, --interferers or --beam"
+        )
     if interferers is not None:
         arguments["interferers_deg"] = _angles(interferers)
     if table is not None:

@@ -1,5 +1,6 @@
 """The config section that says what to listen to."""
 
+import re
 from typing import Annotated
 
 from pydantic import Field, PositiveFloat, field_validator
@@ -24,7 +25,14 @@ class Look(Section):
 
 
 class BeamConfig(Look):
-    name: Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,31}$")]
+    name: str
+
+    @field_validator("name")
+    @classmethod
+    def _check_name(cls, name: str) -> str:
+        if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,31}", name):
+            raise ValueError(f"should be 1 to 32 letters, digits, - or _, got {name!r:.40}")
+        return name
 
 
 class SceneConfig(Look):
@@ -34,6 +42,19 @@ class SceneConfig(Look):
     search_deg: tuple[Angle, Angle] | None = None
     search_elevation_deg: tuple[Elevation, Elevation] | None = None
     nearest_m: PositiveFloat | None = None
+
+    @property
+    def looks(self) -> list[Look]:
+        """The main beam's, and then the further beams'."""
+        return [self, *self.beams]
+
+    @field_validator("beams")
+    @classmethod
+    def _check_names(cls, beams: list[BeamConfig]) -> list[BeamConfig]:
+        names = [beam.name.lower() for beam in beams]  # they name files too
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"two are named {twice[0]}")
+        return beams
 
     @field_validator("search_deg")
     @classmethod

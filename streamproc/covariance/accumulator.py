@@ -4,9 +4,10 @@ import math
 import threading
 from typing import NamedTuple
 
-from streamproc.arraytypes import Block, Mask
-from streamproc.covariance.moments import Measurement, Moments, measure
-from streamproc.telemetry.history import Shape
+from streamproc.arraytypes import Block, Complex, Mask
+from streamproc.covariance.moments import Measurement, Moments, from_covariance, measure
+from streamproc.telemetry.acps import Shape
+from streamproc.telemetry.attitude import Pose
 
 
 class Entry(NamedTuple):
@@ -15,8 +16,11 @@ class Entry(NamedTuple):
     seq: int
     t_ns: int
     shape: Shape
+    pose: Pose
     block: Block
     afresh: bool
+    summed: tuple[Complex, int] | None = None
+    """A covariance and its count, in place of samples. The block is then empty."""
 
 
 class Batch(NamedTuple):
@@ -25,7 +29,9 @@ class Batch(NamedTuple):
     seq: int
     t_ns: int
     shape: Shape
+    pose: Pose
     newest: Block
+    """Empty if a covariance came in place of samples."""
     end: float
     """How many snapshots the stream has had."""
     moments: Moments | None
@@ -54,7 +60,11 @@ class Accumulator:
         measurements = []
         for entry in entries:
             noise_power = 0.0 if entry.afresh else noise_power
-            measurements.append(measure(entry.block, noise_power, self._power))
+            measurements.append(
+                from_covariance(*entry.summed)
+                if entry.summed
+                else measure(entry.block, noise_power, self._power)
+            )
             self._power = measurements[-1].power
         with self._lock:
             for entry, measured in zip(entries, measurements, strict=True):
@@ -67,12 +77,13 @@ class Accumulator:
         return batch
 
     def _extended(self, entry: Entry, measured: Measurement) -> Batch:
-        seq, t_ns, shape, block, afresh = entry
+        seq, t_ns, shape, pose, block, afresh, summed = entry
+        length = summed[1] if summed else len(block)
         moments, non_finite, keep = measured.moments, measured.non_finite, 1.0
         afresh |= moments is not None and measured.exponent != self._exponent
-        self._end = len(block) + (0.0 if afresh else self._end)
+        self._end = length + (0.0 if afresh else self._end)
         if moments is not None:
-            moments = Moments(*moments[:4], centre=self._end - len(block) / 2)
+            moments = Moments(*moments[:4], centre=self._end - length / 2)
             self._exponent = measured.exponent
             keep = 0.0 if afresh else math.exp(-moments.weight / self._memory_snapshots)
         if not afresh and (older := self._batch) is not None:
@@ -84,5 +95,15 @@ class Accumulator:
                 non_finite = older.non_finite | (False if non_finite is None else non_finite)
             keep, afresh = keep * older.keep, older.afresh
         return Batch(
-            seq, t_ns, shape, block, self._end, moments, self._exponent, keep, non_finite, afresh
+            seq,
+            t_ns,
+            shape,
+            pose,
+            block,
+            self._end,
+            moments,
+            self._exponent,
+            keep,
+            non_finite,
+            afresh,
         )

@@ -80,6 +80,21 @@ def measure(block: Block, noise_power: float, last_power: float) -> Measurement:
     return _salvage(block) if block.dtype.kind == "c" else Measurement(None)
 
 
+def from_covariance(covariance: Complex, count: int) -> Measurement:
+    """The moments of `count` snapshots whose mean x xᴴ is given. Their mean is taken as zero."""
+    if not (peak := float(covariance.diagonal().real.max())) > 0:
+        return Measurement(None)
+    exponent = 0 if _DOUBLE_POWERS[0] < peak < _DOUBLE_POWERS[1] else _exponent_of(peak**0.5)
+    scatter = np.ldexp(covariance.view(float), -2 * exponent).view(complex) * count
+    total = np.zeros(len(scatter), dtype=complex)
+    return Measurement(Moments(scatter, total, float(count), float(count)), exponent=exponent)
+
+
+def _exponent_of(peak: float) -> int:
+    """Coarse, so that it stays the same from block to block."""
+    return 256 * round(math.frexp(peak)[1] / 256)
+
+
 def _salvage(block: Block) -> Measurement:
     """The slow path, for blocks that are silent, not finite or of an extreme scale."""
     bad = ~np.isfinite(block)
@@ -91,7 +106,7 @@ def _salvage(block: Block) -> Measurement:
     peak = float(np.abs(clean.view(float)).max(initial=0.0))
     if peak == 0:
         return Measurement(None, non_finite)
-    exponent = 256 * round(math.frexp(peak)[1] / 256)  # coarse, so that it stays the same
+    exponent = _exponent_of(peak)
     scatter, total = block_moments(np.ldexp(clean.view(float), -exponent).view(complex), True)
     return Measurement(Moments(scatter, total, len(clean), len(clean)), non_finite, exponent)
 

@@ -89,18 +89,20 @@ class Control:
         }
 
     def _steer(self, request: Fields) -> Fields:
-        look_deg, interferers_deg = request.get("look_deg"), request.get("interferers_deg")
-        if look_deg is None and interferers_deg is None:
-            raise InputError("steer needs look_deg, interferers_deg or both")
-        if look_deg is not None and not is_number_list([look_deg]):
-            raise InputError(f"look_deg is {look_deg!r:.40}, not a number")
-        if interferers_deg is not None and not is_number_list(interferers_deg):
-            raise InputError(f"interferers_deg is {interferers_deg!r:.40}, not a list of numbers")
-        self._pipeline.steer(look_deg, interferers_deg)
-        scene = self._pipeline.config.scene
-        aim = {"look_deg": scene.look_deg, "interferers_deg": scene.interferers_deg}
+        angles = {key: request.get(key) for key in ("look_deg", "look_elevation_deg")}
+        hints, beam = request.get("interferers_deg"), request.get("beam")
+        if hints is None and all(angle is None for angle in angles.values()):
+            raise InputError("steer needs look_deg, look_elevation_deg or interferers_deg")
+        for key, angle in angles.items():
+            if angle is not None and not is_number_list([angle]):
+                raise InputError(f"{key} is {angle!r:.40}, not a number")
+        if hints is not None and not is_number_list(hints):
+            raise InputError(f"interferers_deg is {hints!r:.40}, not a list of numbers")
+        if beam is not None and not isinstance(beam, str):
+            raise InputError(f"beam is {beam!r:.40}, not a name")
+        aim = self._pipeline.steer(interferers_deg=hints, beam=beam, **angles)
         self._downstream.announce(Event("steer", aim))
-        log.info("steered to %g°; interferer hints: %s", scene.look_deg, scene.interferers_deg)
+        log.info("steered: %s", ", ".join(f"{k} {v}" for k, v in aim.items() if v is not None))
         return aim
 
     def _start_reload(self, table: Any, envelope: Frames) -> None:

@@ -7,7 +7,7 @@ from streamproc.config import Config
 from streamproc.daemon.counters import Counters
 from streamproc.daemon.outlets import Outlet
 from streamproc.messages.results import Weights
-from streamproc.messages.types import Beam, Event, Frames, Snapshots
+from streamproc.messages.types import Beam, Event, Frames, Snapshots, Summand
 from streamproc.pipeline.solver import SOLVER_FAILED
 from streamproc.transport import wire
 from streamproc.transport.sockets import DaemonSockets
@@ -24,8 +24,12 @@ class Downstream:
         """Those in force."""
         self._counters, self._beam_is_on = counters, config.stream.beam
         self._is_lockstep = lossless = config.stream.mode == "lockstep"
-        self._output = Outlet(sockets.output, lossless, counters)
-        self._tap = Outlet(sockets.tap, lossless, counters)
+        names = [None, *(beam.name for beam in config.scene.beams)]
+        self._beam_topics = {name: wire.topic_of(b"beam", name) for name in names}
+        topics = [wire.topic_of(kind, name) for kind in (b"weights", b"beam") for name in names]
+        self._topics = topics
+        self._output = Outlet(sockets.output, lossless, counters, [*wire.TOPICS, *topics])
+        self._tap = Outlet(sockets.tap, lossless, counters, [*wire.TOPICS, *topics])
         self._radio: Outlet | None = None
         if sockets.radio_beam is not None:
             self._radio = Outlet(sockets.radio_beam, lossless, counters)
@@ -40,7 +44,7 @@ class Downstream:
     @property
     def subscribed(self) -> list[str]:
         """The output's topics that have a reader. Lockstep cannot tell, and sends them all."""
-        return [topic for topic in ("weights", "beam") if self._output.wants(topic.encode())]
+        return [topic.decode() for topic in self._topics if self._output.wants(topic)]
 
     def greet(self, outlet: Outlet) -> None:
         """Handle a notice on a publisher: a new reader need not wait for its first message."""
@@ -49,8 +53,10 @@ class Downstream:
             return
         if outlet is self._tap:
             self.announce(Event("subscribed", {}))
-        elif outlet is self._output and self.weights and b"weights".startswith(prefix):
-            outlet.send(self._encode_weights(self.weights))
+        elif outlet is self._output and self.weights:
+            for weights in (self.weights, *self.weights.beams.values()):
+                if wire.topic_of(b"weights", weights.name).startswith(prefix):
+                    outlet.send(self._encode_weights(weights))
 
     def is_tapped(self, topic: bytes) -> bool:
         return self._tap.wants(topic)
@@ -67,22 +73,20 @@ class Downstream:
     def send_weights(self, weights: Weights) -> None:
         earlier, self.weights = self.weights, weights
         self._counters.weights_sent += 1
-        frames = self._encode_weights(weights)
-        self._output.send(frames)
-        if self._tap.wants(b"weights"):
-            self._tap.send(frames)
+        self._send_update(weights, earlier)
+        for name, further in weights.beams.items():
+            self._send_update(further, earlier.beams[name] if earlier else None)
         self._counters.weights_held += weights.state == "held"
         self._counters.solver_failures += SOLVER_FAILED in weights.reasons
-        if weights.reasons != (earlier.reasons if earlier else ()):
-            level = logging.WARNING if weights.reasons else logging.INFO
-            text = "; ".join((weights.state, *weights.reasons))
-            log.log(level, "from block %d: %s", weights.seq, text)
         while self._awaiting_weights:
             self.send_beam(self._awaiting_weights.popleft())
 
-    def send_beam(self, snapshots: Snapshots) -> None:
-        """Beamform a block with the weights in force, if anyone is listening."""
-        to_output = self._beam_is_on and self._output.wants(b"beam")
+    def send_beam(self, snapshots: Summand) -> None:
+        """Beamform a block with the weights in force, for each beam that anyone listens to."""
+        if not isinstance(snapshots, Snapshots):
+            return
+        topics, wants = self._beam_topics if self._beam_is_on else {}, self._output.wants
+        to_output = [name for name, topic in topics.items() if wants(topic)]
         radio = self._radio if self._radio and self._radio.wants(b"") else None
         if not (to_output or radio):
             return
@@ -91,13 +95,28 @@ class Downstream:
             self._counters.beams_skipped += len(waiting) == waiting.maxlen
             waiting.append(snapshots)
             return
-        samples = self.weights.apply(snapshots.block)
         self._counters.beams_sent += 1
-        if to_output:
-            beam = Beam(snapshots.seq, snapshots.t_ns, self.weights.seq, samples)
-            self._output.send(wire.encode_beam(beam, self._serial(self._counters.beams_sent)))
-        if radio:
-            radio.send([samples])
+        for weights in (self.weights, *self.weights.beams.values()):
+            name, to_radio = weights.name, radio if weights.name is None else None
+            if not (to_radio or name in to_output):
+                continue
+            samples = weights.apply(snapshots.block)
+            if name in to_output:
+                beam = Beam(snapshots.seq, snapshots.t_ns, weights.seq, samples, name)
+                self._output.send(wire.encode_beam(beam, self._serial(self._counters.beams_sent)))
+            if to_radio:
+                to_radio.send([samples])
+
+    def _send_update(self, weights: Weights, earlier: Weights | None) -> None:
+        frames = self._encode_weights(weights)
+        self._output.send(frames)
+        if self._tap.wants(frames[0]):
+            self._tap.send(frames)
+        if weights.reasons != (earlier.reasons if earlier else ()):
+            level = logging.WARNING if weights.reasons else logging.INFO
+            text = "; ".join((weights.state, *weights.reasons))
+            beam = f", beam {weights.name}" if weights.name else ""
+            log.log(level, "from block %d%s: %s", weights.seq, beam, text, extra={"kind": beam})
 
     def _encode_weights(self, weights: Weights) -> Frames:
         return wire.encode_weights(weights, self._serial(self._counters.weights_sent))

@@ -8,7 +8,7 @@ from streamproc.daemon.downstream import Downstream
 from streamproc.errors import InputError
 from streamproc.messages.limits import MalformedError
 from streamproc.messages.sequence import Arrival, Sequence
-from streamproc.messages.types import Acp, Event, Frames, Snapshots
+from streamproc.messages.types import Acp, Attitude, Event, Frames, Snapshots, Summand
 from streamproc.pipeline.stages import Pipeline
 from streamproc.radios.gnuradio.stream import RadioStream
 from streamproc.transport import wire
@@ -29,15 +29,15 @@ class Intake:
         """Samples since the last block that were due before it. They may open a new run."""
         self._radio = RadioStream(pipeline.config, self._channels)
 
-    def from_sender(self, frames: Frames, blocks_allowed: bool) -> Snapshots | None:
+    def from_sender(self, frames: Frames, blocks_allowed: bool) -> Summand | None:
         self._counters.messages_received += 1
         try:
             message = wire.decode_input(frames, self._channels)
-            if isinstance(message, Acp):
+            if isinstance(message, Acp | Attitude):
                 self._take_telemetry(message, frames)
                 return None
             if not blocks_allowed:
-                raise MalformedError("frames", "snapshots were sent to the telemetry socket")
+                raise MalformedError("frames", "a block was sent to the telemetry socket")
         except MalformedError as error:
             self._reject(error)
             return None
@@ -55,10 +55,10 @@ class Intake:
     def flush_radio(self, only_if_paused: bool) -> Iterator[Snapshots]:
         return self._take_radio_blocks(self._radio.flush(only_if_paused))
 
-    def absorb(self, admitted: list[Snapshots]) -> None:
+    def absorb(self, admitted: list[Summand]) -> None:
         self._counters.blocks_damaged += self._pipeline.absorb()
         self._counters.blocks_processed += len(admitted)
-        self._counters.snapshots_processed += sum(len(message.block) for message in admitted)
+        self._counters.snapshots_processed += sum(message.snapshots for message in admitted)
 
     def _take_radio_blocks(self, blocks: list[Snapshots]) -> Iterator[Snapshots]:
         """One at a time, so that each is solved before the next. Each counts as a message."""
@@ -67,34 +67,43 @@ class Intake:
             if self._take_block(block, None):
                 yield block
 
-    def _take_telemetry(self, message: Acp, frames: Frames) -> None:
+    def _take_telemetry(self, message: Acp | Attitude, frames: Frames) -> None:
+        ingest, topic = self._pipeline.ingest, "acp" if isinstance(message, Acp) else "attitude"
         try:
-            self._pipeline.ingest.telemetry.add(message.t_ns, message.values)
+            if isinstance(message, Acp):
+                ingest.telemetry.add(*message)
+            else:
+                ingest.attitude.add(*message)
         except InputError as error:
             # Rejections change how far the shape is trusted, so a faithful replay needs them.
-            self._downstream.announce(Event("rejected_acp", message._asdict()))
+            self._downstream.announce(Event(f"rejected_{topic}", message._asdict()))
             raise MalformedError("telemetry", str(error)) from None
         self._counters.telemetry_accepted += 1
         if (newest := self._sequence.newest) and message.t_ns <= newest[1]:
             self._late_telemetry += 1
-        if self._downstream.is_tapped(b"acp"):
+        if self._downstream.is_tapped(topic.encode()):
             self._downstream.tap(frames)
 
-    def _take_block(self, message: Snapshots, frames: Frames | None) -> Snapshots | None:
-        seq, t_ns, block = message
+    def _take_block(self, message: Summand, frames: Frames | None) -> Summand | None:
+        seq, t_ns = message.seq, message.t_ns
         arrival = self._account_for(message)
         if arrival is Arrival.DUPLICATE:
             return None
         if arrival is Arrival.LATE and not self._is_lockstep and self._sequence.newest:
             seq, t_ns = self._sequence.newest  # weights are labelled with the newest block used
-        if self._downstream.is_tapped(b"snapshots"):
-            self._downstream.tap(frames or wire.encode_snapshots(*message))
-        self._pipeline.ingest.admit(block, seq, t_ns)
+        if self._downstream.is_tapped(
+            b"snapshots" if isinstance(message, Snapshots) else b"covariance"
+        ):
+            self._downstream.tap(frames or wire.encode_input(message))
+        if isinstance(message, Snapshots):
+            self._pipeline.ingest.admit(message.block, seq, t_ns)
+        else:
+            self._pipeline.ingest.admit_covariance(message.matrix, message.snapshots, seq, t_ns)
         return message
 
-    def _account_for(self, message: Snapshots) -> Arrival:
+    def _account_for(self, message: Summand) -> Arrival:
         counters, sequence = self._counters, self._sequence
-        arrival = sequence.classify(message.seq, message.t_ns, message.block[0, :4].tobytes())
+        arrival = sequence.classify(message.seq, message.t_ns, message.payload[0, :4].tobytes())
         if sequence.lost > counters.blocks_lost:
             gap = sequence.lost - counters.blocks_lost
             log.warning("%d blocks are missing before block %d", gap, message.seq)

@@ -17,7 +17,7 @@ from streamproc.daemon.inbox import Inbox
 from streamproc.daemon.intake import Intake
 from streamproc.daemon.solver_thread import SolverThread
 from streamproc.messages.descriptions import describe_weights
-from streamproc.messages.types import Snapshots
+from streamproc.messages.types import Summand
 from streamproc.pipeline.stages import Pipeline
 from streamproc.transport.sockets import DaemonSockets, Socket, receive_now
 
@@ -105,6 +105,9 @@ class Daemon:
             "waiting_for_reader": self._downstream.is_blocked,
             "counters": asdict(self._counters),
             "weights": None if weights is None else describe_weights(weights),
+            "beams": {name: describe_weights(each) for name, each in weights.beams.items()}
+            if weights
+            else {},
         }
 
     def _side_handlers(self) -> dict[Any, Callable[[], None]]:
@@ -165,14 +168,14 @@ class Daemon:
 
     def _read_sender(self) -> None:
         """Take the blocks that are waiting: one in lockstep, and a burst in realtime."""
-        admitted: list[Snapshots] = []
+        admitted: list[Summand] = []
         size = 0
         for _ in range(_BURST_MESSAGES):
             if (frames := receive_now(self._sockets.snapshots)) is None:
                 break
             if snapshots := self._intake.from_sender(frames, blocks_allowed=True):
                 admitted.append(snapshots)
-                size += snapshots.block.nbytes
+                size += snapshots.payload.nbytes
                 if self._solver is None or size >= _BURST_BYTES or len(admitted) == _BURST_BLOCKS:
                     break
         if admitted:
@@ -188,7 +191,7 @@ class Daemon:
         for snapshots in self._intake.flush_radio(only_if_paused):
             self._pass_on([snapshots])
 
-    def _pass_on(self, admitted: list[Snapshots]) -> None:
+    def _pass_on(self, admitted: list[Summand]) -> None:
         self._last_block_s = time.monotonic()
         if self._solver is not None:
             # The beam has only the weights in force, so it need not wait for the covariance.

@@ -2,6 +2,7 @@
 
 import logging
 from collections import Counter, deque
+from collections.abc import Sequence
 
 import zmq
 
@@ -20,7 +21,10 @@ class Outlet:
     owner then stops producing. Otherwise that reader misses it.
     """
 
-    def __init__(self, socket: Socket, lossless: bool, counters: Counters) -> None:
+    def __init__(
+        self, socket: Socket, lossless: bool, counters: Counters, topics: Sequence[bytes] = TOPICS
+    ) -> None:
+        self._topics = topics
         self.socket = socket
         self.is_publisher = socket.type == zmq.XPUB
         self.backlog: deque[Frames] = deque()
@@ -53,7 +57,7 @@ class Outlet:
         action, prefix = notice[:1], notice[1:]
         if action == b"\x00":
             self._readers.pop(prefix, None)
-        if action != b"\x01" or not any(topic.startswith(prefix) for topic in TOPICS):
+        if action != b"\x01" or not any(topic.startswith(prefix) for topic in self._topics):
             return None
         self._readers[prefix] += 1
         return prefix

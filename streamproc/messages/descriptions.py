@@ -12,7 +12,7 @@ _ESTIMATE_FIELDS = tuple(field.name for field in fields(Estimate))
 
 
 def describe_weights(weights: Weights) -> dict[str, Any]:
-    """Everything but `w`, as plain data."""
+    """Everything but `w` and the further beams, as plain data."""
     estimate = {}
     for name in _ESTIMATE_FIELDS:
         value = getattr(weights.estimate, name)
@@ -20,7 +20,7 @@ def describe_weights(weights: Weights) -> dict[str, Any]:
             value = value.view(float).reshape(-1, 2)
         if value is not None:
             estimate[name] = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-    return {
+    description = {
         "seq": weights.seq,
         "t_ns": weights.t_ns,
         "method": weights.method,
@@ -28,23 +28,35 @@ def describe_weights(weights: Weights) -> dict[str, Any]:
         "reasons": list(weights.reasons),
         "acp": weights.acp.tolist(),
         "mcm": weights.mcm,
+        "attitude_deg": None if weights.attitude_deg is None else weights.attitude_deg.tolist(),
         "estimate": estimate,
     }
+    if weights.codes is not None:
+        description["codes"] = weights.codes.tolist()
+    if weights.name is not None:
+        description["name"] = weights.name
+    return description
 
 
 def weights_from(description: dict[str, Any], w: Complex) -> Weights:
     """The inverse of `describe_weights`."""
     estimate: dict[str, Any] = {
-        name: np.array(value, dtype=float) if isinstance(value, list) else value
+        name: np.array(value, dtype=int if name == "tracks" else float)
+        if isinstance(value, list)
+        else value
         for name, value in description.get("estimate", {}).items()
         if name in _ESTIMATE_FIELDS
     }
     if "gains" in estimate:
         estimate["gains"] = estimate["gains"].view(complex).reshape(-1)
+    attitude_deg, codes = description.get("attitude_deg"), description.get("codes")
     return Weights(
         w=w,
         reasons=tuple(description["reasons"]),
         acp=np.array(description["acp"], dtype=float),
         estimate=Estimate(**estimate),
+        attitude_deg=None if attitude_deg is None else np.array(attitude_deg, dtype=float),
+        codes=None if codes is None else np.array(codes, dtype=int),
+        name=description.get("name"),
         **{key: description[key] for key in ("seq", "t_ns", "method", "state", "mcm")},
     )

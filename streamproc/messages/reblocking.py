@@ -4,17 +4,32 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 
 from streamproc.messages.gathering import Gatherer
-from streamproc.messages.types import Acp, Event, Input, Snapshots, duration_ns
+from streamproc.messages.types import (
+    Acp,
+    Attitude,
+    Covariance,
+    Event,
+    Input,
+    Snapshots,
+    duration_ns,
+)
 
 
 def reblock(messages: Iterable[Input], length: int, sample_rate_hz: float) -> Iterator[Input]:
     """Blocks of `length` snapshots, or fewer before a gap, an event or a change of type."""
-    gatherer, telemetry = Gatherer(length), list[Acp]()
+    gatherer, telemetry = Gatherer(length), list[Acp | Attitude]()
     last: Snapshots | None = None
     for message in messages:
-        if isinstance(message, Acp):
+        if isinstance(message, Acp | Attitude):
             # It must not overtake the end of a run that a restart is about to close.
             telemetry.append(message)
+            continue
+        if isinstance(message, Covariance):  # it cannot be cut, and takes a block's number
+            yield from gatherer.flush()
+            yield from telemetry
+            telemetry.clear()
+            yield message._replace(seq=gatherer.seq)
+            gatherer.seq, last = gatherer.seq + 1, None
             continue
         if isinstance(message, Event) or (last and message.block.dtype != last.block.dtype):
             yield from gatherer.flush()

@@ -16,6 +16,14 @@ class Snapshots(NamedTuple):
     block: Block
     """Complex (snapshots, channels), or int16 (snapshots, channels, 2)."""
 
+    @property
+    def snapshots(self) -> int:
+        return len(self.block)
+
+    @property
+    def payload(self) -> Block:
+        return self.block
+
 
 class Covariance(NamedTuple):
     """What a correlator sends in place of a block."""
@@ -26,6 +34,10 @@ class Covariance(NamedTuple):
     """The mean of x xᴴ, (channels, channels)."""
     snapshots: int
     """How many it is the mean of."""
+
+    @property
+    def payload(self) -> Block:
+        return self.matrix
 
 
 class Attitude(NamedTuple):
@@ -61,7 +73,9 @@ class Event(NamedTuple):
     details: dict[str, Any]
 
 
-Input = Snapshots | Covariance | Acp | Attitude | Event
+Summand = Snapshots | Covariance
+"""What goes into the covariance. Each counts as a block."""
+Input = Summand | Acp | Attitude | Event
 Message = Input | Weights | Beam
 
 

@@ -1,7 +1,7 @@
 """The interface between the processor and a beamforming method."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -39,6 +39,9 @@ class Observation:
     """The mean time of the snapshots in R̂, on the same scale."""
     to_array: Real | None = None
     """Takes a direction from the world's axes to the array's, (3, 3); None if they are the same."""
+    is_attitude_sound: bool = True
+    t_ns: int = 0
+    """Of the newest block."""
 
 
 @dataclass(eq=False, slots=True)
@@ -52,10 +55,15 @@ class Solution:
     estimate: Estimate = field(default_factory=Estimate)
     """In the observation's scale, with `gains` for its M channels."""
     reasons: tuple[str, ...] = ()
+    further: Sequence["Solution"] = ()
+    """One for each of the scene's further beams."""
 
 
 class Method(ABC):
     """A beamformer for one array and one scene. Steering makes a new one."""
+
+    forms_further_beams = False
+    """Whether `solve` fills in `Solution.further`."""
 
     def __init__(self, config: Config, geometry: Geometry) -> None:
         self.geometry = geometry
@@ -68,6 +76,9 @@ class Method(ABC):
 
     def forget(self) -> None:  # noqa: B027  (most methods carry nothing over)
         """Drop whatever was carried over from earlier updates."""
+
+    def take_over(self, earlier: "Method") -> None:  # noqa: B027
+        """Keep what still holds of what the method before a steering had learnt."""
 
 
 def mvdr(unwanted: Complex, response: Complex) -> Complex:

@@ -53,6 +53,9 @@ class Conditioning:
             lambda: self._samples(batch.newest),
             batch.end,
             moments.centre,
+            batch.pose.to_array,
+            batch.pose.problem is None,
+            batch.t_ns,
         )
 
     def as_observed(self, vectors: Complex) -> Complex:

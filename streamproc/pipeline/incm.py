@@ -9,7 +9,6 @@ def reconstruct(observed: Observed, method: Method) -> Solution:
     """The method's answer, with any DC offset as one more interferer."""
     solution = method.solve(observed.observation)
     if observed.offset is not None:
-        solution.unwanted = with_offset_nulled(
-            solution.unwanted, solution.response, observed.offset
-        )
+        for beam in (solution, *solution.further):
+            beam.unwanted = with_offset_nulled(beam.unwanted, beam.response, observed.offset)
     return solution

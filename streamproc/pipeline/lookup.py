@@ -5,7 +5,7 @@ from streamproc.array.geometry import Geometry
 from streamproc.array.manifold import Manifold
 from streamproc.arraytypes import Complex, Real
 from streamproc.receivers.wiring import Receivers
-from streamproc.telemetry.history import Shape
+from streamproc.telemetry.acps import Shape
 from streamproc.telemetry.shape import ShapeTracker
 
 

@@ -6,7 +6,9 @@ from os import PathLike, fspath
 from numpy.typing import ArrayLike
 
 from streamproc.config import Config
+from streamproc.messages.covariances import as_covariance
 from streamproc.messages.results import Weights, as_block
+from streamproc.messages.types import duration_ns
 from streamproc.pipeline.rehearsal import warm_up
 from streamproc.pipeline.stages import Pipeline
 
@@ -28,6 +30,10 @@ class Processor:
         """Say that the array has the ACPs `values` from `t_ns` on. Raises `InputError`."""
         self._pipeline.ingest.telemetry.add(t_ns, values)
 
+    def add_attitude(self, t_ns: int, roll_deg: float, pitch_deg: float, yaw_deg: float) -> None:
+        """Say how the aircraft was turned at `t_ns`. Raises `InputError`."""
+        self._pipeline.ingest.attitude.add(t_ns, roll_deg, pitch_deg, yaw_deg)
+
     def process(self, block: ArrayLike, t_ns: int | None = None, seq: int | None = None) -> Weights:
         """Take one block and return the weights computed with it.
 
@@ -35,21 +41,32 @@ class Processor:
         time of its first snapshot. By default it and `seq` follow on from the last block.
         """
         samples = as_block(block, self._pipeline.geometry.channels)
-        seq = self._next_seq if seq is None else seq
-        t_ns = self._next_t_ns if t_ns is None else t_ns
+        seq, t_ns = self._number(seq, t_ns, len(samples))
         self._pipeline.ingest.admit(samples, seq, t_ns)
-        self._pipeline.absorb()
-        self._next_seq = seq + 1
-        self._next_t_ns = t_ns + round(len(samples) * 1e9 / self.config.array.sample_rate_hz)
-        weights = self._pipeline.solve()
-        assert weights is not None
-        return weights
+        return self._solve()
+
+    def process_covariance(
+        self, covariance: ArrayLike, count: int, t_ns: int | None = None, seq: int | None = None
+    ) -> Weights:
+        """As `process`, from the mean of x xᴴ over `count` snapshots, (channels, channels)."""
+        matrix = as_covariance(covariance, count, self._pipeline.geometry.channels)
+        seq, t_ns = self._number(seq, t_ns, int(count))
+        self._pipeline.ingest.admit_covariance(matrix, int(count), seq, t_ns)
+        return self._solve()
 
     def steer(
-        self, look_deg: float | None = None, interferers_deg: Sequence[float] | None = None
+        self,
+        look_deg: float | None = None,
+        interferers_deg: Sequence[float] | None = None,
+        *,
+        look_elevation_deg: float | None = None,
+        beam: str | None = None,
     ) -> None:
-        """Change the look direction, the interferer hints, or both, from the next block on."""
-        self._pipeline.steer(look_deg, interferers_deg)
+        """Change a look direction, the interferer hints, or both, from the next block on.
+
+        `beam` names one of the further beams; without it, the main one is steered.
+        """
+        self._pipeline.steer(look_deg, interferers_deg, look_elevation_deg, beam)
 
     def reload_table(self, table: str | PathLike[str] | None = None) -> None:
         """Read the coupling table again, or another. On `InputError` the old one stays."""
@@ -67,3 +84,17 @@ class Processor:
     def warm_up(self) -> None:
         """Compile or load the kernels now, so that the first block is not slow."""
         warm_up(self.config)
+
+    def _number(self, seq: int | None, t_ns: int | None, snapshots: int) -> tuple[int, int]:
+        """A block's `seq` and `t_ns`, which by default follow on from the last block's."""
+        seq = self._next_seq if seq is None else seq
+        t_ns = self._next_t_ns if t_ns is None else t_ns
+        self._next_seq = seq + 1
+        self._next_t_ns = t_ns + duration_ns(snapshots, self.config.array.sample_rate_hz)
+        return seq, t_ns
+
+    def _solve(self) -> Weights:
+        self._pipeline.absorb()
+        weights = self._pipeline.solve()
+        assert weights is not None
+        return weights

@@ -4,12 +4,14 @@ import logging
 
 from streamproc.array.coupling import CouplingLookup
 from streamproc.array.geometry import Geometry
+from streamproc.config import Config
 from streamproc.covariance.accumulator import Batch
-from streamproc.messages.results import Estimate, Weights
+from streamproc.messages.results import Weights
 from streamproc.methods.base import Method
 from streamproc.pipeline.covariance import CovarianceStage
 from streamproc.pipeline.incm import reconstruct
 from streamproc.pipeline.lookup import LookupStage
+from streamproc.pipeline.publishing import Outcome, adapted, publish
 from streamproc.pipeline.weights import WeightsStage
 from streamproc.receivers.wiring import Receivers
 
@@ -21,39 +23,39 @@ SOLVER_FAILED = "solver: failed"
 class Solver:
     """The stages after ingest, with all that they carry between updates. One thread at a time."""
 
-    def __init__(self, geometry: Geometry, receivers: Receivers) -> None:
+    def __init__(self, config: Config, geometry: Geometry, receivers: Receivers) -> None:
         self.lookup = LookupStage(geometry, receivers)
         self.covariance = CovarianceStage(geometry, receivers)
-        self.weights = WeightsStage(receivers)
+        self.weights = [WeightsStage(config, receivers) for _ in config.scene.looks]
 
     def update(self, batch: Batch, method: Method, table: CouplingLookup) -> Weights:
         if batch.afresh:
             self._forget(method, table)
         manifold, coupling = self.lookup.presume(batch.shape, table)
-        reasons, w, estimate = list(coupling.reasons), None, Estimate()
+        reasons = [*coupling.reasons, *filter(None, [batch.pose.problem])]
         try:
             if observed := self.covariance.observe(batch, manifold, method.scene, reasons):
                 solution = reconstruct(observed, method)
-                w = self.weights.adapt(solution, observed.terms)
-                estimate = observed.terms.input_estimate(solution.estimate)
-                reasons += solution.reasons + self.lookup.learn(batch.shape, estimate.acp)
+                doubts = self.lookup.learn(batch.shape, solution.estimate.acp)
+                beams = [
+                    adapted(stage.adapt(beam, observed.terms), beam, observed.terms, doubts)
+                    for stage, beam in zip(self.weights, (solution, *solution.further), strict=True)
+                ]
+                return publish(batch, method, coupling.name, reasons, beams)
         except Exception as error:  # whatever went wrong, the beam must go on
             log.error("the solver failed on block %d: %r", batch.seq, error)
             reasons.append(SOLVER_FAILED)
             self._forget(method, table)
-        return Weights(
-            w=self.weights.hold(manifold, method.scene.look_deg) if w is None else w,
-            seq=batch.seq,
-            t_ns=batch.t_ns,
-            method=method.settings.method,
-            state="held" if w is None else "degraded" if reasons else "ok",
-            reasons=tuple(reasons),
-            acp=batch.shape.acp,
-            mcm=coupling.name,
-            estimate=estimate,
-        )
+        beams = [
+            Outcome(stage.hold(manifold, look, batch.pose.to_array))
+            for stage, look in zip(self.weights, method.scene.looks, strict=True)
+        ]
+        return publish(batch, method, coupling.name, reasons, beams)
 
     def _forget(self, method: Method, table: CouplingLookup) -> None:
-        for stage in (self.lookup, self.covariance, method, self.weights):
+        self.lookup.forget()
+        self.covariance.forget()
+        method.forget()
+        for stage in self.weights:
             stage.forget()
         table.reset()

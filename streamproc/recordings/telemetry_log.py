@@ -12,7 +12,7 @@ from streamproc.errors import InputError
 from streamproc.messages.types import Acp, Event, Input, Snapshots
 from streamproc.recordings.sigmf.metadata import parse_datetime
 from streamproc.recordings.source import is_unix_time
-from streamproc.telemetry.history import Telemetry
+from streamproc.telemetry.acps import Telemetry
 from streamproc.text.spreadsheets import METRES, NANOSECONDS, Column, Sheet, read_sheet
 
 _TIME_NAMES = ("t", "time", "timestamp", "datetime", "elapsed")

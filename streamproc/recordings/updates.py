@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from streamproc.errors import InputError
 from streamproc.messages.results import Weights
-from streamproc.messages.types import Acp, Beam, Covariance, Event, Input, Snapshots
+from streamproc.messages.types import Acp, Attitude, Beam, Covariance, Event, Input, Snapshots
 from streamproc.pipeline.processor import Processor
 
 log = logging.getLogger(__name__)
@@ -30,11 +30,16 @@ def updates(processor: Processor, messages: Iterable[Input]) -> Iterator[Update]
                     for each in (weights, *weights.beams.values())
                 ]
                 yield Update(message, weights, beams)
+            case Covariance(seq, t_ns, matrix, count):
+                yield Update(message, processor.process_covariance(matrix, count, t_ns, seq), [])
+            case Attitude():
+                with suppress(InputError):
+                    processor.add_attitude(*message)
             case Acp(t_ns, values):
                 with suppress(InputError):  # as in the daemon, `reasons` tells if it persists
                     processor.add_telemetry(t_ns, values)
             case Event("steer", aim):
-                processor.steer(aim["look_deg"], aim["interferers_deg"])
+                processor.steer(**aim)
             case Event("restart", _):
                 processor.restart()
             case Event("reload", details):

@@ -4,7 +4,7 @@ import numpy as np
 
 from streamproc.array.geometry import Geometry
 from streamproc.arraytypes import Real
-from streamproc.telemetry.history import Shape
+from streamproc.telemetry.acps import Shape
 
 # In units of the stated ACP error. The estimate has errors of its own, hence more than 1.
 _CONTRADICTION = 2.0

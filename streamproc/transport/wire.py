@@ -7,17 +7,29 @@ import msgpack
 import numpy as np
 
 from streamproc.arraytypes import Block, Complex
+from streamproc.errors import InputError
+from streamproc.messages.covariances import as_covariance
 from streamproc.messages.descriptions import describe_weights, weights_from
 from streamproc.messages.limits import MAX_SNAPSHOTS, MalformedError
 from streamproc.messages.results import Weights
 from streamproc.messages.samples import describe_samples, view_samples
-from streamproc.messages.types import Acp, Beam, Event, Frames, Message, Snapshots
+from streamproc.messages.types import (
+    Acp,
+    Attitude,
+    Beam,
+    Covariance,
+    Event,
+    Frames,
+    Message,
+    Snapshots,
+)
 from streamproc.transport.packing import is_number_list, pack, unpack_map
 
 VERSION = 1
-TOPICS = (b"snapshots", b"acp", b"weights", b"beam", b"event")
+TOPICS = (b"snapshots", b"covariance", b"acp", b"attitude", b"weights", b"beam", b"event")
 
-_FRAME_COUNTS = {b"snapshots": 3, b"acp": 2}
+_FRAME_COUNTS = {b"snapshots": 3, b"covariance": 3, b"acp": 2, b"attitude": 2}
+_ANGLES = ("roll_deg", "pitch_deg", "yaw_deg")
 
 
 def encode_snapshots(seq: int, t_ns: int, block: Block) -> Frames:
@@ -29,20 +41,45 @@ def encode_acp(t_ns: int, values: Sequence[float]) -> Frames:
     return b"acp", pack({"v": VERSION, "t_ns": t_ns, "values": [float(v) for v in values]})
 
 
+def encode_input(message: Snapshots | Covariance | Acp | Attitude) -> Frames:
+    match message:
+        case Snapshots():
+            return encode_snapshots(*message)
+        case Acp():
+            return encode_acp(*message)
+        case Attitude(t_ns):
+            angles = dict(zip(_ANGLES, map(float, message[1:]), strict=True))
+            return b"attitude", pack({"v": VERSION, "t_ns": t_ns} | angles)
+        case Covariance(seq, t_ns, matrix, count):
+            header = {"v": VERSION, "seq": seq, "t_ns": t_ns, "count": count}
+            return (
+                b"covariance",
+                pack(header | describe_samples(matrix)),
+                np.ascontiguousarray(matrix),
+            )
+
+
+def topic_of(kind: bytes, name: str | None) -> bytes:
+    """`weights` or `beam`, for the main beam or the further one with this name."""
+    return kind if name is None else kind + b"/" + name.encode()
+
+
 def encode_weights(weights: Weights, serial: int | None = None) -> Frames:
-    return _encode_output(b"weights", describe_weights(weights), weights.w, serial)
+    return _encode_output(
+        topic_of(b"weights", weights.name), describe_weights(weights), weights.w, serial
+    )
 
 
 def encode_beam(beam: Beam, serial: int | None = None) -> Frames:
     header = {"seq": beam.seq, "t_ns": beam.t_ns, "weights_seq": beam.weights_seq}
-    return _encode_output(b"beam", header, beam.samples, serial)
+    return _encode_output(topic_of(b"beam", beam.name), header, beam.samples, serial)
 
 
 def encode_event(event: Event) -> Frames:
     return b"event", pack({"v": VERSION, "name": event.name, "details": event.details})
 
 
-def decode_input(frames: Frames, channels: int) -> Snapshots | Acp:
+def decode_input(frames: Frames, channels: int) -> Snapshots | Covariance | Acp | Attitude:
     """A message sent to the daemon. Raises `MalformedError`, and nothing else."""
     topic = bytes(memoryview(frames[0])[:40])
     if topic not in _FRAME_COUNTS:
@@ -60,25 +97,45 @@ def decode_input(frames: Frames, channels: int) -> Snapshots | Acp:
         if not is_number_list(values):
             raise MalformedError("telemetry", f"values is {values!r:.60}, not a list of numbers")
         return Acp(t_ns, values)
+    if topic == b"attitude":
+        angles = [header.get(key) for key in _ANGLES]
+        if not is_number_list(angles):
+            raise MalformedError(
+                "telemetry", f"{', '.join(_ANGLES)} are {angles!r:.60}, not numbers"
+            )
+        return Attitude(t_ns, *angles)
     seq = _integer(header, "seq", lowest=0)
     shape = _block_shape(header.get("shape"), channels)
-    return Snapshots(seq, t_ns, view_samples(frames[2], shape, header.get("dtype")))
+    payload = view_samples(frames[2], shape, header.get("dtype"))
+    if topic == b"snapshots":
+        return Snapshots(seq, t_ns, payload)
+    try:
+        matrix = as_covariance(payload, header.get("count"), channels)
+    except InputError as error:
+        raise MalformedError("block", str(error)) from None
+    return Covariance(seq, t_ns, matrix, header["count"])
 
 
 def decode_output(frames: Frames) -> Message | None:
     """A message from the daemon's output or tap; None for a topic of a later version."""
-    topic, header = bytes(frames[0]), msgpack.unpackb(frames[1])
+    (topic, _, name), header = bytes(frames[0]).partition(b"/"), msgpack.unpackb(frames[1])
     if topic == b"acp":
         return Acp(header["t_ns"], header["values"])
+    if topic == b"attitude":
+        return Attitude(header["t_ns"], *(header[key] for key in _ANGLES))
     if topic == b"event":
         return Event(header["name"], header["details"])
-    if topic not in (b"snapshots", b"weights", b"beam"):
+    if topic not in TOPICS:
         return None
     samples = view_samples(frames[2], header["shape"], header["dtype"])
     if topic == b"weights":
         return weights_from(header, samples.astype(complex))
     if topic == b"beam":
-        return Beam(header["seq"], header["t_ns"], header["weights_seq"], samples)
+        return Beam(
+            header["seq"], header["t_ns"], header["weights_seq"], samples, name.decode() or None
+        )
+    if topic == b"covariance":
+        return Covariance(header["seq"], header["t_ns"], samples, header["count"])
     return Snapshots(header["seq"], header["t_ns"], samples)
 
 

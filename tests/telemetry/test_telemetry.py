@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from streamproc.errors import InputError
-from streamproc.telemetry.history import MAX_SAMPLES, Telemetry
+from streamproc.telemetry.acps import Telemetry
+from streamproc.telemetry.history import MAX_SAMPLES
 from tests.daemon.harness import DESIGN, LINE, make_config
 
 TIMEOUT_NS = 1000
