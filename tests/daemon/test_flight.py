@@ -51,7 +51,7 @@ def test_further_beams_follow_the_main_one_and_are_steered_by_name(start):
     client.send(block)
     main, other, *beams = messages = [read(output) for _ in range(4)]
     assert [m["topic"] for m in messages] == ["weights", "weights/other", "beam", "beam/other"]
-    assert client.gain_db(other, LOOK_DEG) < client.gain_db(other, INTERFERER_DEG) - 10
+    assert client.gain_db(main, INTERFERER_DEG) < -25 < -1 < client.gain_db(other, INTERFERER_DEG)
     for weights, beam in zip((main, other), beams, strict=True):
         assert beam["data"] == pytest.approx(block @ weights["data"].conj(), rel=1e-3, abs=1e-3)
 
