@@ -14,6 +14,7 @@ MethodName = Literal[
 class BeamformerConfig(Section):
     method: Annotated[MethodName, AnyCase] = "shape-fit"
     memory_snapshots: Annotated[int, Field(ge=0, le=10**12)] | None = None
+    subbands: Annotated[int, Field(ge=1, le=1024)] = 1
     qcqp_solver: Annotated[Literal["direct", "cvxpy"], AnyCase] = "direct"
     angle_step_deg: Annotated[float, Field(ge=0.01, le=10)] = 0.5
     acp_grid_points: Annotated[int, Field(ge=1, le=21)] = 3

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamproc.arraytypes import Complex, Indices
 from streamproc.config.receivers import ReceiversConfig
-from streamproc.receivers.calibration import read_calibration
+from streamproc.receivers.calibration_sheet import read_calibration_sheet
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class Receivers:
     def from_config(cls, config: ReceiversConfig, channels: int) -> "Receivers":
         return cls(
             np.array(config.order or range(channels)),
-            read_calibration(config.calibration, channels)
+            read_calibration_sheet(config.calibration, channels)
             if config.calibration
             else np.ones(channels, dtype=complex),
             np.setdiff1d(np.arange(channels), config.masked),

@@ -1,4 +1,4 @@
-"""Reading the receivers' calibration."""
+"""Reading the receivers' gains and phases from a spreadsheet."""
 
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from streamproc.text.spreadsheets import read_sheet
 _MAX_GAIN_DB = 120
 
 
-def read_calibration(path: Path, channels: int) -> Complex:
+def read_calibration_sheet(path: Path, channels: int) -> Complex:
     """Each channel's complex gain, (channels,), from columns channel, gain_db and phase_deg."""
     sheet = read_sheet(path, "channel")
     column = sheet.column("channel")
