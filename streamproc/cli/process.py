@@ -5,10 +5,11 @@ from pathlib import Path
 import click
 from tqdm import tqdm
 
-from streamproc.cli.options import PATH, with_config, with_recording_options
+from streamproc.cli.options import PATH, with_config
+from streamproc.cli.outputs import check_outputs
+from streamproc.cli.reading import Reading, with_reading
 from streamproc.config import Config
 from streamproc.errors import InputError
-from streamproc.recordings import open_recording
 from streamproc.text.printable import printable
 
 _REASONS_SHOWN = 10
@@ -16,17 +17,12 @@ _REASONS_SHOWN = 10
 
 @click.command("process")
 @with_config
-@click.argument("path", metavar="RECORDING", type=PATH)
+@click.argument("paths", metavar="RECORDING...", type=PATH, nargs=-1, required=True)
 @click.option("--out", type=PATH, required=True, metavar="DIR", help="Where to write.")
-@with_recording_options
+@with_reading
 @click.option("--force", is_flag=True, help="Replace an earlier beam and weights in DIR.")
 def command(
-    config: Config,
-    path: Path,
-    out: Path,
-    telemetry: Path | None,
-    block_snapshots: int | None,
-    force: bool,
+    config: Config, paths: tuple[Path, ...], out: Path, reading: Reading, force: bool
 ) -> None:
     """Beamform a recording (SigMF, .npy or .mat), with no daemon.
 
@@ -36,13 +32,11 @@ def command(
 
     if out.exists() and not out.is_dir():
         raise InputError(f"{out}: not a directory")
-    for name in OUTPUTS:
-        if (out / name).exists() and not force:
-            raise InputError(f"{out / name}: already exists; --force replaces it")
     with (
-        open_recording(path, config, telemetry, block_snapshots) as recording,
+        reading.open(paths, config) as recording,
         tqdm(total=recording.snapshots, unit=" snapshots", unit_scale=True, disable=None) as bar,
     ):
+        check_outputs([out / name for name in OUTPUTS], force, config, recording.files)
         outcome = process_recording(config, recording, out, bar.update)
     states = ", ".join(f"{count} {state}" for state, count in outcome.states.most_common())
     click.echo(f"{recording.snapshots} snapshots, {outcome.states.total()} updates: {states}")

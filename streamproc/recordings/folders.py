@@ -9,6 +9,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from streamproc.errors import InputError
+from streamproc.recordings.request import Request
 
 
 @dataclass(frozen=True)
@@ -30,17 +31,19 @@ def beside(name: str, other: str) -> str:
     return str(PurePosixPath(name).parent / other)
 
 
-def on_disk(directory: Path, stack: ExitStack) -> Folder:
+def on_disk(directory: Path, request: Request) -> Folder:
     sizes = {}
     for path in directory.iterdir():
         with suppress(OSError):  # a neighbour that has just gone, or is not ours to see
             if path.is_file():
                 sizes[path.name] = path.stat().st_size
-    return Folder(sizes, lambda name: stack.enter_context((directory / name).open("rb")))
+    return Folder(sizes, lambda name: request.open(directory / name))
 
 
-def in_archive(path: Path, stack: ExitStack) -> Folder:
+def in_archive(path: Path, request: Request) -> Folder:
     """A tar file, compressed or not, or a zip file."""
+    stack = request.stack
+    request.files.append(path)
     if path.name.lower().endswith(".zip"):
         return _in_zip(stack.enter_context(zipfile.ZipFile(path)), stack)
     if not tarfile.is_tarfile(path):

@@ -6,6 +6,7 @@ whole. What grows with the run is therefore kept here.
 
 import json
 import logging
+import math
 from collections import Counter
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal
@@ -15,7 +16,15 @@ from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 from streamproc.errors import InputError
 from streamproc.messages.limits import MAX_SNAPSHOTS
 from streamproc.messages.reblocking import reblock
-from streamproc.messages.types import Acp, Event, Input, Snapshots, duration_ns
+from streamproc.messages.types import (
+    Acp,
+    Attitude,
+    Covariance,
+    Event,
+    Input,
+    Snapshots,
+    duration_ns,
+)
 from streamproc.recordings.folders import Folder, beside
 from streamproc.recordings.sigmf.dataset import Dataset
 from streamproc.recordings.sigmf.metadata import META, Count, first_problem
@@ -23,7 +32,7 @@ from streamproc.recordings.source import Source
 
 log = logging.getLogger(__name__)
 
-JOURNAL, SNAPSHOTS = "journal.jsonl", "snapshots"
+JOURNAL, SNAPSHOTS, COVARIANCES = "journal.jsonl", "snapshots", "covariances"
 
 _MAX_LINE_BYTES = 2**20
 
@@ -38,6 +47,22 @@ class _Block(BaseModel):
     dataset: str
 
 
+class _Covariance(BaseModel):
+    type: Literal["covariance"]
+    seq: Count
+    t_ns: Time
+    count: Annotated[Count, Field(ge=1)]
+    dataset: str
+
+
+class _Attitude(BaseModel):
+    type: Literal["attitude", "rejected_attitude"]
+    t_ns: Time
+    roll_deg: float
+    pitch_deg: float
+    yaw_deg: float
+
+
 class _Acp(BaseModel):
     type: Literal["acp", "rejected_acp"]
     t_ns: Time
@@ -47,7 +72,9 @@ class _Acp(BaseModel):
 class _Steer(BaseModel):
     type: Literal["steer"]
     look_deg: float
-    interferers_deg: list[float] | None
+    interferers_deg: list[float] | None = None
+    look_elevation_deg: float | None = None
+    beam: str | None = None
 
 
 class _Reload(BaseModel):
@@ -59,20 +86,36 @@ class _Bare(BaseModel):
     type: Literal["restart", "weights"]
 
 
-_Entry = _Block | _Acp | _Steer | _Reload | _Bare
+_Entry = _Block | _Covariance | _Acp | _Attitude | _Steer | _Reload | _Bare
 _ENTRY: TypeAdapter[_Entry] = TypeAdapter(Annotated[_Entry, Field(discriminator="type")])
 
 
 def journal_line(kind: str, fields: dict[str, Any]) -> bytes:
-    return json.dumps({"type": kind} | fields, separators=(",", ":")).encode() + b"\n"
+    entry = {"type": kind} | fields
+    try:
+        text = json.dumps(entry, separators=(",", ":"), allow_nan=False)
+    except ValueError:
+        text = json.dumps(_spelt(entry), separators=(",", ":"))
+    return text.encode() + b"\n"
 
 
-def journalled_source(folder: Folder, name: str, first: Dataset, sample_rate_hz: float) -> Source:
+def _spelt(value: Any) -> Any:
+    """JSON has no NaN or infinity, so they are written as strings."""
+    if isinstance(value, dict):
+        return {key: _spelt(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_spelt(item) for item in value]
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def journalled_source(
+    folder: Folder, name: str, first: Dataset, channels: int, sample_rate_hz: float
+) -> Source:
     """The run whose journal is `name`, as far as its blocks are whole."""
-    run = _Run(folder, name, first)
+    run = _Run(folder, name, first, channels)
     snapshots, earliest_ns, latest_ns = 0, 2**63, -(2**63)
     for entry, _ in run.entries():
-        if isinstance(entry, _Block):
+        if isinstance(entry, _Block | _Covariance):
             snapshots += entry.count
             earliest_ns = min(earliest_ns, entry.t_ns)
             latest_ns = max(latest_ns, entry.t_ns + duration_ns(entry.count, sample_rate_hz))
@@ -86,8 +129,8 @@ def journalled_source(folder: Folder, name: str, first: Dataset, sample_rate_hz:
 
 
 class _Run:
-    def __init__(self, folder: Folder, name: str, first: Dataset) -> None:
-        self._folder, self._name, self._channels = folder, name, first.channels
+    def __init__(self, folder: Folder, name: str, first: Dataset, channels: int) -> None:
+        self._folder, self._name, self._channels = folder, name, channels
         self._datasets = {first.name: first}
         self.is_cut_short = False
 
@@ -96,20 +139,25 @@ class _Run:
             if isinstance(entry, _Block):
                 block = self._dataset(entry).read(start, entry.count)
                 yield Snapshots(entry.seq, entry.t_ns, block)
+            elif isinstance(entry, _Covariance):
+                matrix = self._dataset(entry).read(start, 1).reshape(self._channels, -1)
+                yield Covariance(entry.seq, entry.t_ns, matrix.astype(complex), entry.count)
+            elif isinstance(entry, _Attitude):
+                yield Attitude(entry.t_ns, entry.roll_deg, entry.pitch_deg, entry.yaw_deg)
             elif isinstance(entry, _Acp):
                 yield Acp(entry.t_ns, entry.values)
             elif entry.type != "weights":
                 yield Event(entry.type, entry.model_dump(exclude={"type"}))
 
     def entries(self) -> Iterator[tuple[_Entry, int]]:
-        """Each entry and, if it is a block, where it starts in its dataset."""
+        """Each entry and, if it has samples, where they start in their dataset."""
         used: Counter[Dataset] = Counter()
         for entry in self._parse():
             start = 0
-            if isinstance(entry, _Block):
+            if isinstance(entry, _Block | _Covariance):
                 dataset = self._dataset(entry)
                 start = used[dataset]
-                used[dataset] += entry.count
+                used[dataset] += entry.count if isinstance(entry, _Block) else 1
                 if used[dataset] > dataset.snapshots:
                     break
             yield entry, start
@@ -127,10 +175,14 @@ class _Run:
                         cause = first_problem(error)
                         raise InputError(f"{self._name}: line {number}: {cause}") from None
 
-    def _dataset(self, entry: _Block) -> Dataset:
+    def _dataset(self, entry: _Block | _Covariance) -> Dataset:
         name = beside(self._name, entry.dataset + META)
         if name not in self._datasets:
-            self._datasets[name] = dataset = Dataset(self._folder, name)
-            if dataset.channels != self._channels:
-                raise InputError(f"{name} has {dataset.channels} channels, not {self._channels}")
-        return self._datasets[name]
+            self._datasets[name] = Dataset(self._folder, name)
+        dataset = self._datasets[name]
+        width = self._channels ** (1 if isinstance(entry, _Block) else 2)
+        if dataset.channels != width:
+            raise InputError(
+                f"{name} has {dataset.channels} channels, but the config's array needs {width}"
+            )
+        return dataset

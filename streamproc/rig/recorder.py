@@ -14,13 +14,14 @@ from streamproc.config import Config
 from streamproc.errors import InputError
 from streamproc.messages.results import Weights
 from streamproc.messages.sequence import Sequence
-from streamproc.messages.types import Acp, Event, Message, Snapshots
+from streamproc.messages.types import Acp, Attitude, Covariance, Event, Message, Snapshots
 from streamproc.recordings.run_writer import RunWriter
 from streamproc.transport.client import Link
 from streamproc.transport.sockets import Socket
 
 log = logging.getLogger(__name__)
 
+_AIM_KEYS = ("look_deg", "look_elevation_deg", "interferers_deg")
 _QUIET_S = 0.1
 # How long a stop waits for what is already on its way, and for the last block's weights.
 _DRAIN_S = 1.0
@@ -54,7 +55,7 @@ def record(
         status = link.command("status")
         tap = link.tap()
         directory.mkdir(parents=True, exist_ok=True)
-        with RunWriter(directory, status) as writer:
+        with RunWriter(directory, status, config.band.offset_hz) as writer:
             for message in _state_at_start(config, status):
                 writer.write(message)
             log.info("recording to %s; Ctrl-C ends it", directory)
@@ -64,28 +65,37 @@ def record(
                 return is_stopped() or tally.blocks >= blocks or time.monotonic() >= end_s
 
             for message in _tapped(link, tap, is_done):
-                if isinstance(message, Snapshots):
+                if isinstance(message, Snapshots | Covariance):
                     if tally.blocks >= blocks or time.monotonic() >= end_s:
                         break
                     end_s = min(end_s, time.monotonic() + seconds)
                     _count_block(tally, sequence, message)
-                tally.telemetry += isinstance(message, Acp)
-                tally.weights += isinstance(message, Weights)
+                tally.telemetry += isinstance(message, Acp | Attitude)
+                tally.weights += isinstance(message, Weights) and message.name is None
                 writer.write(message)
     return tally
 
 
 def _state_at_start(config: Config, status: dict[str, Any]) -> Iterator[Message]:
     """What the daemon was told before we listened, and a replay with `config` would lack."""
-    aim = {key: status["scene"][key] for key in ("look_deg", "interferers_deg")}
-    if aim != config.scene.model_dump(include=set(aim)):
-        yield Event("steer", aim)
+    configured = _aims(config.scene.model_dump())
+    yield from (Event("steer", aim) for aim in _aims(status["scene"]) if aim not in configured)
     if status["table"] != config.coupling.table:
         yield Event("reload", {"table": status["table"]})
     if (weights := status["weights"]) is not None:
         log.warning("the daemon has had blocks already, so a replay's first weights may differ")
         if status["counters"]["telemetry_accepted"]:
             yield Acp(weights["t_ns"], weights["acp"])
+        if (attitude_deg := weights.get("attitude_deg")) is not None:
+            yield Attitude(weights["t_ns"], *attitude_deg)
+
+
+def _aims(scene: dict[str, Any]) -> list[dict[str, Any]]:
+    """The details of the `steer` events that point every beam as `scene` does."""
+    return [
+        {key: look.get(key) for key in _AIM_KEYS} | {"beam": look.get("name")}
+        for look in (scene, *scene.get("beams", ()))
+    ]
 
 
 def _tapped(link: Link, tap: Socket, is_done: Callable[[], bool]) -> Iterator[Message]:
@@ -101,11 +111,12 @@ def _tapped(link: Link, tap: Socket, is_done: Callable[[], bool]) -> Iterator[Me
         yield message
 
 
-def _count_block(tally: Tally, sequence: Sequence, message: Snapshots) -> None:
-    sequence.classify(message.seq, message.t_ns, message.block[0, :4].tobytes())
+def _count_block(tally: Tally, sequence: Sequence, message: Snapshots | Covariance) -> None:
+    payload = message.block if isinstance(message, Snapshots) else message.matrix
+    sequence.classify(message.seq, message.t_ns, payload[0, :4].tobytes())
     if sequence.lost > tally.blocks_missing:
         gap = sequence.lost - tally.blocks_missing
         log.warning("%d blocks are missing before block %d", gap, message.seq)
     tally.blocks += 1
-    tally.snapshots += len(message.block)
+    tally.snapshots += len(payload) if isinstance(message, Snapshots) else message.snapshots
     tally.blocks_missing = sequence.lost

@@ -12,7 +12,7 @@ from streamproc.recordings.run_writer import RunWriter
 from streamproc.rig.launch import launch, on_free_ports
 from tests import scenes
 from tests.daemon.harness import make_config, run_command, saved, simulate
-from tests.recordings.files import STATUS
+from tests.recordings.files import STATUS, write_sigmf
 
 CONFIG, SHAPE = make_config(), [0.48, 0.97]
 SAMPLES = simulate(CONFIG.array.build(), np.random.default_rng(0), 700, SHAPE)
@@ -64,6 +64,18 @@ def test_earlier_results_are_replaced_only_by_force(process, tmp_path):
     assert "already exists" in errors
     assert process("a.npy", "--block", 100, "--force")[0] == 0
     assert len(np.load("out/weights.npz")["weights"]) == 7
+
+
+@pytest.mark.parametrize("given", ["out/beam.sigmf-meta", "out/beam", "out", "link.sigmf-meta"])
+def test_force_never_replaces_what_is_read(process, tmp_path, given):
+    (tmp_path / "out").mkdir()
+    meta = write_sigmf(tmp_path / "out" / "beam", SAMPLES.astype("<c8"), channels=23)
+    data = meta.with_suffix(".sigmf-data")
+    (tmp_path / "link.sigmf-meta").write_text(meta.read_text())
+    (tmp_path / "link.sigmf-data").symlink_to(data)
+    status, _, errors = process(given, "--force")
+    assert (status, data.read_bytes()) == (2, SAMPLES.astype("<c8").tobytes())
+    assert "this command reads that file" in errors
 
 
 def test_a_failure_midway_leaves_nothing(process, tmp_path):

@@ -139,8 +139,9 @@ def test_joining_a_realtime_run_and_ending_cleanly(tmp_path, ending):
             elif ending == "daemon":
                 client.daemon.stop()
             assert recorder.wait(PATIENCE_S) == 0
+    aim = {"look_deg": 12.0, "look_elevation_deg": 0.0, "interferers_deg": None, "beam": None}
     assert outline(messages_of(tmp_path / "run", client.config, block=None)) == [
-        Event("steer", {"look_deg": 12.0, "interferers_deg": None}),
+        Event("steer", aim),
         Acp(0, [0.48, 0.97]),
         (1, BLOCK_NS, 256),
     ]

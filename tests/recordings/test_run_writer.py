@@ -9,11 +9,14 @@ import pytest
 import sigmf
 
 from streamproc import InputError
-from streamproc.messages.types import Acp, Event, Snapshots
+from streamproc.messages.results import Estimate, Weights
+from streamproc.messages.types import Acp, Attitude, Covariance, Event, Snapshots
+from streamproc.recordings import open_recording
 from streamproc.recordings.run_writer import RunWriter
-from tests.recordings.files import PAIRS, SAMPLES, STATUS, messages_of, outline
+from tests.recordings.files import CONFIG, PAIRS, SAMPLES, STATUS, messages_of, outline
 
-STEER = Event("steer", {"look_deg": 12.0, "interferers_deg": None})
+AIM = {"look_deg": 12.0, "interferers_deg": None, "look_elevation_deg": -8.0, "beam": "aft"}
+STEER = Event("steer", AIM)
 RUN = [
     Acp(0, []),
     Snapshots(0, 0, SAMPLES[:30]),
@@ -96,3 +99,43 @@ def test_a_run_of_telemetry_alone_is_refused_as_such(tmp_path):
         writer.write(Acp(0, [0.5, 1.0]))
     with pytest.raises(InputError, match="without any snapshots"):
         messages_of(tmp_path)
+
+
+def write_run(folder, *messages):
+    with RunWriter(folder, STATUS | {"sample_rate_hz": 2e6}) as writer:
+        for message in messages:
+            writer.write(message)
+    return folder
+
+
+@pytest.mark.parametrize("block", [None, 50])
+def test_a_run_of_covariances_and_attitude(tmp_path, block):
+    matrices, level = [SAMPLES[:4], SAMPLES[4:8]], Attitude(5, 1.0, 2.0, 3.0)
+    absurd = Event("rejected_attitude", level._replace(roll_deg=np.inf)._asdict())
+    sent = [level, Covariance(0, 9, matrices[0], 10**7), absurd, Covariance(2, 99, matrices[1], 7)]
+    with open_recording(write_run(tmp_path, *sent), CONFIG, block_snapshots=block) as recording:
+        assert (recording.snapshots, recording.sample_rate_hz) == (10**7 + 7, 2e6)
+        read = list(recording.messages())
+    assert read[::2] == [level, (5, np.inf, 2.0, 3.0)]
+    assert [(m.seq, m.t_ns, m.snapshots) for m in read[1::2]] == [(0, 9, 10**7), (2, 99, 7)]
+    assert np.array_equal([m.matrix for m in read[1::2]], matrices)
+    assert np.fromfile(tmp_path / "attitude.sigmf-data").tolist() == [5e-9, 1, 2, 3]
+
+
+def test_each_further_beam_has_its_own_weights_and_the_journal_stays_json(tmp_path):
+    common = {"seq": 0, "t_ns": 0, "method": "smi", "state": "ok", "reasons": (), "mcm": None}
+    common |= {"acp": np.zeros(0), "estimate": Estimate(ranges_m=np.array([np.inf]))}
+    write_run(
+        tmp_path, Weights(w=SAMPLES[0], **common), Weights(w=SAMPLES[1], name="aft", **common)
+    )
+    for name, w in (("weights", SAMPLES[0]), ("weights-aft", SAMPLES[1])):
+        assert np.array_equal(np.fromfile(tmp_path / f"{name}.sigmf-data", complex), w)
+    lines = map(json.loads, (tmp_path / "journal.jsonl").read_text().splitlines())
+    found = [(line.get("beam"), line["estimate"]["ranges_m"]) for line in lines]
+    assert found == [(None, ["inf"]), ("aft", ["inf"])]
+
+
+def test_steering_from_before_there_was_elevation_leaves_it_alone(tmp_path):
+    old = {"look_deg": 12.0, "interferers_deg": None}
+    steer, _ = messages_of(write_run(tmp_path, Event("steer", old), RUN[1]))
+    assert steer.details == old | {"look_elevation_deg": None, "beam": None}

@@ -12,7 +12,7 @@ from streamproc.recordings.folders import Folder
 from streamproc.text.decoding import decode_text
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
-EXTENSION, EXTENSION_VERSION = "streamproc", "1.0.0"
+EXTENSION, EXTENSION_VERSION = "streamproc", "1.1.0"
 
 _MAX_BYTES = 2**26
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -56,6 +56,9 @@ class Global(_Core):
         list[Extension], BeforeValidator(lambda value: [] if isinstance(value, dict) else value)
     ] = Field(default_factory=list)
     journal: str | None = Field(None, alias=f"{EXTENSION}:journal")
+    snapshot_rate: Annotated[float, Field(ge=1e-3, le=1e12)] | None = Field(
+        None, alias=f"{EXTENSION}:snapshot_rate"
+    )
 
 
 class Capture(_Core):

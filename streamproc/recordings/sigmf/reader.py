@@ -9,7 +9,7 @@ from streamproc.arraytypes import Block
 from streamproc.config.array import ArrayConfig
 from streamproc.errors import InputError
 from streamproc.recordings.folders import Folder, beside
-from streamproc.recordings.journal import JOURNAL, SNAPSHOTS, journalled_source
+from streamproc.recordings.journal import COVARIANCES, JOURNAL, SNAPSHOTS, journalled_source
 from streamproc.recordings.sigmf.dataset import Dataset
 from streamproc.recordings.sigmf.metadata import COLLECTION, META, read_collection
 from streamproc.recordings.source import Source, Stretch, check_carrier, plain_source
@@ -23,11 +23,12 @@ def find_recording(folder: Folder) -> str:
     names = sorted(name for name in folder.sizes if not PurePosixPath(name).name.startswith("._"))
     recordings = [name for name in names if name.endswith(META)]
     leaves = {PurePosixPath(name).name for name in names}
-    if JOURNAL in leaves and SNAPSHOTS + META not in leaves:
+    if JOURNAL in leaves and leaves.isdisjoint([SNAPSHOTS + META, COVARIANCES + META]):
         raise InputError("it is a recorded run without any snapshots")
     found = (
         [name for name in names if name.endswith(COLLECTION)]
         or [name for name in recordings if PurePosixPath(name).name == SNAPSHOTS + META]
+        or [name for name in recordings if PurePosixPath(name).name == COVARIANCES + META]
         or recordings
     )
     if not found:
@@ -47,10 +48,10 @@ def read_sigmf(folder: Folder, name: str, array: ArrayConfig) -> Source:
     datasets = [Dataset(folder, name) for name in names]
     first = datasets[0]
     channels, needed = sum(dataset.channels for dataset in datasets), array.build().channels
-    if channels != needed:
+    if channels != needed and not first.fields.snapshot_rate:
         advice = f"; if it is one of a set, give their {COLLECTION}" if channels == 1 else ""
         raise InputError(f"it has {channels} channels, but the config's array has {needed}{advice}")
-    sample_rate_hz = first.fields.sample_rate or array.sample_rate_hz
+    sample_rate_hz = first.fields.snapshot_rate or first.fields.sample_rate or array.sample_rate_hz
     for dataset in datasets:
         for capture in dataset.captures:
             check_carrier(capture.frequency, sample_rate_hz, array.carrier_hz)
@@ -58,7 +59,7 @@ def read_sigmf(folder: Folder, name: str, array: ArrayConfig) -> Source:
     if first.fields.journal and not is_collection:
         journal = beside(name, first.fields.journal)
         if journal in folder.sizes:
-            return journalled_source(folder, journal, first, sample_rate_hz)
+            return journalled_source(folder, journal, first, needed, sample_rate_hz)
         log.warning("%s is missing, and with it the run's blocks, telemetry and steering", journal)
 
     def read(start: int, count: int) -> Block:
