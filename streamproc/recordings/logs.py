@@ -3,7 +3,7 @@
 import bisect
 from collections.abc import Iterable, Iterator, Sequence
 
-from streamproc.messages.types import Acp, Attitude, Covariance, Event, Input, Snapshots
+from streamproc.messages.types import Acp, Attitude, Event, Input, Summand
 
 Rows = Sequence[Acp] | Sequence[Attitude]
 """In order of time, and not empty. Only those near a block are looked at."""
@@ -19,7 +19,7 @@ def with_log(messages: Iterable[Input], rows: Rows) -> Iterator[Input]:
     ahead = int(kind is Attitude)
     sent = range(0)
     for message in messages:
-        if isinstance(message, Snapshots | Covariance):
+        if isinstance(message, Summand):
             after = bisect.bisect_right(rows, message.t_ns, key=_time_of)
             needed = range(max(after - 1, 0), min(after + ahead, len(rows)))
             yield from (rows[index] for index in needed if index not in sent)

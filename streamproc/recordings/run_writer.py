@@ -75,8 +75,6 @@ class RunWriter:
         self._append("weights" if weights.name is None else f"weights-{weights.name}", weights.w)
         description = describe_weights(weights)
         description["estimate"].pop("gains", None)  # as long as the weights themselves
-        if weights.name is not None:
-            description["beam"] = weights.name
         self._note("weights", description)
 
     def _note(self, kind: str, fields: dict[str, Any]) -> None:

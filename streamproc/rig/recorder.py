@@ -14,7 +14,7 @@ from streamproc.config import Config
 from streamproc.errors import InputError
 from streamproc.messages.results import Weights
 from streamproc.messages.sequence import Sequence
-from streamproc.messages.types import Acp, Attitude, Covariance, Event, Message, Snapshots
+from streamproc.messages.types import Acp, Attitude, Event, Message, Summand
 from streamproc.recordings.run_writer import RunWriter
 from streamproc.transport.client import Link
 from streamproc.transport.sockets import Socket
@@ -65,7 +65,7 @@ def record(
                 return is_stopped() or tally.blocks >= blocks or time.monotonic() >= end_s
 
             for message in _tapped(link, tap, is_done):
-                if isinstance(message, Snapshots | Covariance):
+                if isinstance(message, Summand):
                     if tally.blocks >= blocks or time.monotonic() >= end_s:
                         break
                     end_s = min(end_s, time.monotonic() + seconds)
@@ -111,12 +111,11 @@ def _tapped(link: Link, tap: Socket, is_done: Callable[[], bool]) -> Iterator[Me
         yield message
 
 
-def _count_block(tally: Tally, sequence: Sequence, message: Snapshots | Covariance) -> None:
-    payload = message.block if isinstance(message, Snapshots) else message.matrix
-    sequence.classify(message.seq, message.t_ns, payload[0, :4].tobytes())
+def _count_block(tally: Tally, sequence: Sequence, message: Summand) -> None:
+    sequence.classify(message.seq, message.t_ns, message.payload[0, :4].tobytes())
     if sequence.lost > tally.blocks_missing:
         gap = sequence.lost - tally.blocks_missing
         log.warning("%d blocks are missing before block %d", gap, message.seq)
     tally.blocks += 1
-    tally.snapshots += len(payload) if isinstance(message, Snapshots) else message.snapshots
+    tally.snapshots += message.snapshots
     tally.blocks_missing = sequence.lost

@@ -112,12 +112,12 @@ def write_run(folder, *messages):
 def test_a_run_of_covariances_and_attitude(tmp_path, block):
     matrices, level = [SAMPLES[:4], SAMPLES[4:8]], Attitude(5, 1.0, 2.0, 3.0)
     absurd = Event("rejected_attitude", level._replace(roll_deg=np.inf)._asdict())
-    sent = [level, Covariance(0, 9, matrices[0], 10**7), absurd, Covariance(2, 99, matrices[1], 7)]
+    sent = [level, Covariance(0, 9, matrices[0], 10**7), absurd, Covariance(1, 99, matrices[1], 7)]
     with open_recording(write_run(tmp_path, *sent), CONFIG, block_snapshots=block) as recording:
         assert (recording.snapshots, recording.sample_rate_hz) == (10**7 + 7, 2e6)
         read = list(recording.messages())
     assert read[::2] == [level, (5, np.inf, 2.0, 3.0)]
-    assert [(m.seq, m.t_ns, m.snapshots) for m in read[1::2]] == [(0, 9, 10**7), (2, 99, 7)]
+    assert [(m.seq, m.t_ns, m.snapshots) for m in read[1::2]] == [(0, 9, 10**7), (1, 99, 7)]
     assert np.array_equal([m.matrix for m in read[1::2]], matrices)
     assert np.fromfile(tmp_path / "attitude.sigmf-data").tolist() == [5e-9, 1, 2, 3]
 
@@ -131,7 +131,7 @@ def test_each_further_beam_has_its_own_weights_and_the_journal_stays_json(tmp_pa
     for name, w in (("weights", SAMPLES[0]), ("weights-aft", SAMPLES[1])):
         assert np.array_equal(np.fromfile(tmp_path / f"{name}.sigmf-data", complex), w)
     lines = map(json.loads, (tmp_path / "journal.jsonl").read_text().splitlines())
-    found = [(line.get("beam"), line["estimate"]["ranges_m"]) for line in lines]
+    found = [(line.get("name"), line["estimate"]["ranges_m"]) for line in lines]
     assert found == [(None, ["inf"]), ("aft", ["inf"])]
 
 
