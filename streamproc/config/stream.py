@@ -1,17 +1,20 @@
 """The config sections for sockets, access and metrics."""
 
 import re
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, PositiveFloat, model_validator
+from pydantic import AfterValidator, Field, PositiveFloat, ValidationInfo, model_validator
 
-from streamproc.config.documents import AnyCase, RelativePath, Section
+from streamproc.config.documents import AnyCase, RelativePath, Section, beside_document
 
 
-def _check_endpoint(endpoint: str) -> str:
+def _check_endpoint(endpoint: str, info: ValidationInfo) -> str:
     match = re.fullmatch(r"tcp://[^\s/;]+:(\d{1,5}|\*)|ipc://.+", endpoint)
     if match is None or int((match[1] or "*").replace("*", "0")) > 65535:
         raise ValueError(f"should be tcp://HOST:PORT or ipc://PATH, got {endpoint!r}")
+    if path := re.fullmatch(r"ipc://([^@*].*)", endpoint):  # those two name no file
+        return f"ipc://{beside_document(Path(path[1]), info)}"
     return endpoint
 
 

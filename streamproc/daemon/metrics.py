@@ -13,11 +13,13 @@ from streamproc.messages.results import State
 
 Status = Callable[[], dict[str, Any]]
 
+# Each gauge's field of the estimate. Prometheus reserves the suffix _count for histograms.
 _ESTIMATES = {
-    "sinr_db": "Estimated output SINR.",
-    "fit_quality": "The share of the sources' responses that the array model explains.",
-    "source_count": "Sources found.",
-    "wanted_deg": "Where the beam points.",
+    "sinr_db": ("sinr_db", "Estimated output SINR."),
+    "fit_quality": ("fit_quality", "The share of the responses that the array model explains."),
+    "sources": ("source_count", "Sources found."),
+    "source_count": ("source_count", "The older name of streamproc_sources."),
+    "wanted_deg": ("wanted_deg", "Where the beam points."),
 }
 
 
@@ -64,9 +66,9 @@ def _weights_metrics(weights: dict[str, Any]) -> Iterator[Metric]:
         ("acp_estimate", "The shape estimated from the data.", estimate.get("acp", [])),
     ):
         yield _labelled(name, meaning, "index", {str(i): value for i, value in enumerate(values)})
-    for name, meaning in _ESTIMATES.items():
-        if name in estimate:
-            yield GaugeMetricFamily(f"streamproc_{name}", meaning, estimate[name])
+    for name, (field, meaning) in _ESTIMATES.items():
+        if field in estimate:
+            yield GaugeMetricFamily(f"streamproc_{name}", meaning, estimate[field])
 
 
 def _labelled(name: str, meaning: str, label: str, values: dict[str, float]) -> Metric:

@@ -3,8 +3,8 @@
 import re
 import time
 from collections.abc import Callable, Sequence
-from functools import cached_property
-from typing import Any, NamedTuple, Self
+from functools import cached_property, partial
+from typing import Any, Literal, NamedTuple, Self
 
 import msgpack
 import numpy as np
@@ -17,11 +17,17 @@ from streamproc.messages.types import Frames, Message
 from streamproc.transport import wire
 from streamproc.transport.packing import pack
 from streamproc.transport.security import secure_client
-from streamproc.transport.sockets import Socket, receive_now, send_now
+from streamproc.transport.sockets import Socket, keep_alive, receive_now, send_now
+from streamproc.transport.watching import Dialler, Failure
 
 _LINGER_MS = 1000
 _SEND_QUEUE_MESSAGES = 16
 _WATCH_MS = 100
+_ADVICE = {
+    Failure.KEY: "refused our key, which is not among its security.allowed_clients",
+    Failure.HANDSHAKE: "turned us away: its keys or its mode do not match this config's",
+    Failure.MESSAGE: "sent a broken message",
+}
 
 
 class NoAnswerError(InputError):
@@ -49,6 +55,7 @@ class Link:
     def __init__(self, config: Config, watch: Callable[[], None] = lambda: None) -> None:
         self.config, self._watch = config, watch
         self._context: zmq.Context[Socket] = zmq.Context()
+        self._diallers: dict[Socket, Dialler] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -57,20 +64,24 @@ class Link:
         self.close()
 
     def close(self) -> None:
+        while self._diallers:
+            self._diallers.popitem()[1].close()
         self._context.destroy()
 
     def command(self, name: str, timeout_s: float = 5.0, **arguments: Any) -> dict[str, Any]:
         """The reply to a control command. Raises `InputError` if it is refused or unanswered."""
-        self._control.send(pack({"cmd": name, **arguments}))
-        frames = self._next(self._control, timeout_s)
-        if frames is None:
-            self.__dict__.pop("_control").close()  # with the request, lest it be obeyed later
+        # A connection that was refused never delivered the request, so it is safe to repeat.
+        ask = partial(self._control.send, pack({"cmd": name, **arguments}))
+        ask()
+        if not self._wait(self._control, zmq.POLLIN, timeout_s, after_redial=ask):
+            dialler = self._diallers.pop(self.__dict__.pop("_control"))
+            dialler.close()  # with the request, lest it be obeyed later
             keys = ", or do the keys not match" if self.config.security.server_key else ""
+            cause = dialler.problem or f"is `streamproc run` running with this config{keys}?"
             raise NoAnswerError(
-                f"no answer from {self.config.stream.control} in {timeout_s:g} s: "
-                f"is `streamproc run` running with this config{keys}?"
+                f"no answer from {self.config.stream.control} in {timeout_s:g} s: {cause}"
             )
-        reply: dict[str, Any] = msgpack.unpackb(frames[0])
+        reply: dict[str, Any] = msgpack.unpackb(self._control.recv())
         if not reply["ok"]:
             raise InputError(f"the daemon refused {name}: {reply['error']}")
         return reply
@@ -128,6 +139,18 @@ class Link:
                     f"{self.config.stream.snapshots} has taken nothing for {timeout_s:g} s"
                 )
 
+    def open_input(self, name: Literal["snapshots", "telemetry"]) -> Dialler:
+        """A connection for `offer`. Nothing waits in it while the daemon is away."""
+        endpoint = self.config.stream.endpoints[name]
+        return self._diallers[self._connect(zmq.PUSH, endpoint, is_immediate=True)]
+
+    def offer(self, connection: Dialler, frames: Frames, timeout_s: float) -> bool:
+        """Send, or return False if the daemon has had no room in that time."""
+        socket = connection.socket
+        return send_now(socket, frames) or (
+            self._wait(socket, zmq.POLLOUT, timeout_s) and send_now(socket, frames)
+        )
+
     @cached_property
     def _control(self) -> Socket:
         return self._connect(zmq.REQ, self.config.stream.control)
@@ -136,19 +159,25 @@ class Link:
     def _snapshots(self) -> Socket:
         return self._connect(zmq.PUSH, self.config.stream.snapshots)
 
-    def _connect(self, kind: int, endpoint: str, topics: Sequence[bytes] = ()) -> Socket:
+    def _connect(
+        self, kind: int, endpoint: str, topics: Sequence[bytes] = (), is_immediate: bool = False
+    ) -> Socket:
         if endpoint.endswith(":*"):
             raise InputError(f"cannot connect to {endpoint}: the config must name the port")
         socket = self._context.socket(kind)
         socket.linger = _LINGER_MS if kind == zmq.PUSH else 0
         socket.sndhwm = _SEND_QUEUE_MESSAGES
         socket.rcvhwm = 4 * self.config.stream.queue_messages
-        socket.ipv6 = "[" in endpoint
+        socket.ipv6, socket.immediate = "[" in endpoint, is_immediate
+        if kind == zmq.REQ:
+            socket.req_relaxed = True
+        keep_alive(socket)
         secure_client(socket, self.config.security)
         for topic in topics:
             socket.subscribe(topic)
         try:
-            socket.connect(re.sub(r"://(\*|0\.0\.0\.0|lo):", "://127.0.0.1:", endpoint))
+            reachable = re.sub(r"://(\*|0\.0\.0\.0|lo):", "://127.0.0.1:", endpoint)
+            self._diallers[socket] = Dialler(socket, reachable, _ADVICE)
         except zmq.ZMQError as error:
             raise InputError(f"cannot connect to {endpoint}: {error.strerror}") from None
         return socket
@@ -156,12 +185,22 @@ class Link:
     def _next(self, socket: Socket, timeout_s: float) -> Frames | None:
         return receive_now(socket) if self._wait(socket, zmq.POLLIN, timeout_s) else None
 
-    def _wait(self, socket: Socket, event: int, timeout_s: float) -> bool:
+    def _wait(
+        self,
+        socket: Socket,
+        event: int,
+        timeout_s: float,
+        after_redial: Callable[[], object] = lambda: None,
+    ) -> bool:
         deadline_s = time.monotonic() + timeout_s
         while True:
             left_ms = round(1e3 * (deadline_s - time.monotonic()))
             if socket.poll(min(max(left_ms, 0), _WATCH_MS), event):
                 return True
             self._watch()
+            dialler = self._diallers[socket]
+            dialler.read_events()
+            if dialler.redial_if_due():
+                after_redial()
             if left_ms <= _WATCH_MS:
                 return False

@@ -10,6 +10,7 @@ from streamproc.config import Config
 from streamproc.errors import InputError
 from streamproc.messages.types import Frames
 from streamproc.transport.security import Gate, check_exposure
+from streamproc.transport.watching import Dialler, Failure, SenderWatch
 
 Socket = zmq.Socket[bytes]
 
@@ -43,6 +44,12 @@ def send_now(socket: Socket, frames: Frames) -> bool:
     return True
 
 
+def keep_alive(socket: Socket) -> None:
+    """Notice within a minute a peer that went without a word, as when its power is cut."""
+    socket.tcp_keepalive, socket.tcp_keepalive_idle = 1, 30
+    socket.tcp_keepalive_intvl, socket.tcp_keepalive_cnt = 5, 4
+
+
 class DaemonSockets:
     """Every socket of a daemon, bound. Raises `InputError` if one cannot be."""
 
@@ -74,29 +81,27 @@ class DaemonSockets:
         self.output = self._serve("output", output_kind, output_queue, _MAX_REQUEST_BYTES)
         self.control = self._serve("control", zmq.ROUTER, queue, _MAX_REQUEST_BYTES)
         self.tap = self._serve("tap", zmq.XPUB, _TAP_QUEUE_FACTOR * queue, _MAX_REQUEST_BYTES)
-        # ZeroMQ cuts off the sender of an oversized message, and this is the only sign of it.
-        self.disconnects = [
-            socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
-            for socket in (self.snapshots, self.telemetry)
-        ]
+        self.sender_watches = [SenderWatch(self.snapshots), SenderWatch(self.telemetry)]
+        self.disconnects = [watch.monitor for watch in self.sender_watches]
 
         self.radio_samples: Socket | None = None
+        self.radio_dialler: Dialler | None = None
         self.radio_beam: Socket | None = None
         kinds = {"push": (zmq.PULL, zmq.PUSH), "pub": (zmq.SUB, zmq.XPUB)}[radio.pattern]
         if radio.sink is not None:
             self.radio_samples = self._new(kinds[0], output_queue, stream.max_message_bytes)
             if radio.pattern == "pub":
                 self.radio_samples.subscribe(radio.key)
-            _attach(self.radio_samples, "gnuradio.sink", radio.sink, bind=False)
+            self.radio_dialler = _dial_sink(self.radio_samples, radio.sink, radio.pattern)
         if radio.beam is not None:
             self.radio_beam = self._new(kinds[1], output_queue, _MAX_REQUEST_BYTES)
-            _attach(self.radio_beam, "gnuradio.beam", radio.beam)
+            _bind(self.radio_beam, "gnuradio.beam", radio.beam)
 
     def _serve(self, name: str, kind: int, queue: int, max_bytes: int) -> Socket:
         socket = self._new(kind, queue, max_bytes)
         if self._gate is not None:
             self._gate.secure(socket)
-        _attach(socket, f"stream.{name}", self._config.stream.endpoints[name])
+        _bind(socket, f"stream.{name}", self._config.stream.endpoints[name])
         self.endpoints[name] = socket.getsockopt_string(zmq.LAST_ENDPOINT)
         return socket
 
@@ -104,26 +109,38 @@ class DaemonSockets:
         socket: Socket = self._context.socket(kind)
         socket.sndhwm = socket.rcvhwm = queue
         socket.maxmsgsize, socket.linger = max_bytes, _LINGER_MS
-        socket.tcp_keepalive, socket.tcp_keepalive_idle = 1, 30
+        keep_alive(socket)
         if kind == zmq.XPUB:
             socket.setsockopt(zmq.XPUB_VERBOSE, 1)
             socket.setsockopt(zmq.XPUB_NODROP, 1)
         return socket
 
 
-def _attach(socket: Socket, key: str, endpoint: str, bind: bool = True) -> None:
+def _dial_sink(socket: Socket, endpoint: str, pattern: str) -> Dialler:
     socket.ipv6 = "[" in endpoint
-    if bind and endpoint.startswith("ipc://") and _is_taken(Path(endpoint.removeprefix("ipc://"))):
+    wrong_kind = f'is not a {pattern.upper()} sink, as gnuradio.pattern = "{pattern}" requires'
+    advice = dict.fromkeys(Failure, wrong_kind)
+    advice[Failure.MESSAGE] = (
+        f"sent a message over stream.max_message_bytes, {socket.maxmsgsize}, or a broken one"
+    )
+    try:
+        return Dialler(socket, endpoint, advice)
+    except zmq.ZMQError as error:
+        raise InputError(f"gnuradio.sink: cannot connect to {endpoint}: {_cause(error)}") from None
+
+
+def _bind(socket: Socket, key: str, endpoint: str) -> None:
+    socket.ipv6 = "[" in endpoint
+    if endpoint.startswith("ipc://") and _is_taken(Path(endpoint.removeprefix("ipc://"))):
         raise InputError(f"{key}: cannot bind {endpoint}: Address already in use")
     try:
-        if bind:
-            socket.bind(endpoint.replace("://localhost:", "://127.0.0.1:"))
-        else:
-            socket.connect(endpoint)
+        socket.bind(endpoint.replace("://localhost:", "://127.0.0.1:"))
     except zmq.ZMQError as error:
-        cause = os.strerror(error.errno) if error.errno else str(error)
-        verb = "bind" if bind else "connect to"
-        raise InputError(f"{key}: cannot {verb} {endpoint}: {cause}") from None
+        raise InputError(f"{key}: cannot bind {endpoint}: {_cause(error)}") from None
+
+
+def _cause(error: zmq.ZMQError) -> str:
+    return os.strerror(error.errno) if error.errno else str(error)
 
 
 def _is_taken(path: Path) -> bool:
