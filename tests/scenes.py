@@ -62,6 +62,18 @@ def receiver_gains(rng, channels):
     return np.exp(rng.normal(0, 0.05, channels) + 1j * rng.normal(0, np.radians(5), channels))
 
 
+def received(geometry, azimuths_deg, elevations_deg=0, ranges_m=np.inf, acp=None):
+    """What each element receives from each source, (elements, sources), by plain distances."""
+    az, el, r = np.broadcast_arrays(np.radians(azimuths_deg), np.radians(elevations_deg), ranges_m)
+    r = np.minimum(r, 1e6)
+    places = r * np.array([np.sin(az) * np.cos(el), np.cos(az) * np.cos(el), np.sin(el)])
+    paths = places - geometry.positions(acp)[:, :, None]
+    distances = np.linalg.norm(paths, axis=1)
+    facing = np.maximum(np.einsum("ex,exs->es", geometry.boresights, paths) / distances, 0)
+    waves = np.exp(1j * geometry.wavenumber * (r - distances)) * r / distances
+    return waves * facing**geometry.cosine_exponent
+
+
 @dataclass
 class Scene:
     """Sources in unit noise, the wanted one first. A row for each."""

@@ -32,12 +32,12 @@ def capon_step_deg(geometry: Geometry, step_deg: float) -> float:
 
 
 def field_of_view(geometry: Geometry, look_deg: float) -> tuple[float, float]:
-    """The angles that the array can tell apart, from and to.
+    """The azimuths that the array tells apart well, from and to.
 
     A straight or gently curved array confuses front with back, so it gets the half-plane that
     holds the look direction. Any other gets the whole circle.
     """
-    spreads, axes = np.linalg.eigh(np.cov(geometry.positions().T))
+    spreads, axes = np.linalg.eigh(np.cov(geometry.positions()[:, :2].T))
     depth_wavelengths = np.sqrt(max(spreads[0], 0.0)) / geometry.wavelength_m
     if spreads[0] > 0.02 * spreads[1] and depth_wavelengths > 0.02:
         return look_deg - 180.0, look_deg + 180.0

@@ -8,8 +8,8 @@ from streamproc.arraytypes import Real
 
 def separations_m(positions_m: Real) -> Real:
     """The distance between each pair of elements, (channels, channels)."""
-    x, y = np.asarray(positions_m, dtype=float).T
-    distances: Real = np.hypot(x[:, None] - x, y[:, None] - y)
+    axes = np.asarray(positions_m, dtype=float).T
+    distances: Real = np.sqrt(sum((along[:, None] - along) ** 2 for along in axes))
     return distances
 
 

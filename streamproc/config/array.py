@@ -11,14 +11,18 @@ from pydantic import (
 )
 
 from streamproc.array.geometry import LIGHT_M_S, Geometry, two_ring_basis
+from streamproc.arraytypes import Real
 from streamproc.config.documents import AnyCase, Section
+from streamproc.config.pattern import PatternConfig
 from streamproc.config.scene import Angle
+from streamproc.errors import InputError
 
 MAX_CHANNELS = 512
 MAX_ACPS = 16
 MAX_APERTURE_WAVELENGTHS = 2000
 
-Points = Annotated[list[tuple[float, float]], Field(min_length=2, max_length=MAX_CHANNELS)]
+Point = Annotated[tuple[float, ...], Field(min_length=2, max_length=3)]
+Points = Annotated[list[Point], Field(min_length=2, max_length=MAX_CHANNELS)]
 RingSize = Annotated[int, Field(ge=1, lt=MAX_CHANNELS // 2)]
 
 _KEYS_OF_GEOMETRY = {
@@ -42,25 +46,37 @@ class ArrayConfig(Section):
     acp_range: list[tuple[float, float]] | None = None
     mounting_deg: tuple[Angle, Angle, Angle] | None = None
 
-    def build(self) -> Geometry:
-        """The geometry that these keys describe."""
+    def build(self, pattern: PatternConfig | None = None) -> Geometry:
+        """The geometry that these keys describe, with all of `pattern` but its files."""
         design = np.array(self.design_radii_m or self.design_acp or [], dtype=float)
         error = np.array(self.acp_error_m or self.acp_error or [], dtype=float)
         wavelength_m = LIGHT_M_S / self.carrier_hz
+        forward = np.array([0.0, 1.0, 0.0])
         if self.elements is not None:
             basis = two_ring_basis(self.elements, design, wavelength_m)
             base = np.zeros(basis.shape[1:])
             limits = np.outer(design, [0.2, 5.0])
+            boresights = forward + basis.sum(axis=0)  # away from the ring's centre
         else:
-            base = np.array(self.positions_m, dtype=float)
-            basis = np.array(self.acp_basis_m or [], dtype=float).reshape(-1, len(base), 2)
+            base = _in_space(self.positions_m or [])
+            basis = np.array([*map(_in_space, self.acp_basis_m or [])]).reshape(-1, len(base), 3)
+            boresights = np.tile(forward, (len(base), 1))
             # Believe any value that moves no element by more than twice the array's size.
             size_m = np.ptp(base + basis.transpose(1, 2, 0) @ design, axis=0).max()
             reach = 2 * size_m / np.abs(basis).max(axis=(1, 2), initial=1e-30)
             limits = design[:, None] + np.outer(reach, [-1.0, 1.0])
         if self.acp_range is not None:
             limits = np.array(self.acp_range, dtype=float).reshape(-1, 2)
-        return Geometry(self.carrier_hz, base, basis, design, error, limits)
+        if pattern is not None and pattern.boresights is not None:
+            if len(pattern.boresights) != len(base):
+                raise InputError(
+                    f"pattern.boresights: has {len(pattern.boresights)} entries for "
+                    f"{len(base)} elements"
+                )
+            boresights = np.array(pattern.boresights, dtype=float)
+            boresights /= np.linalg.norm(boresights, axis=1, keepdims=True)
+        exponent = float((pattern and pattern.cosine_exponent) or 0)
+        return Geometry(self.carrier_hz, base, basis, design, error, limits, boresights, exponent)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -95,4 +111,9 @@ class ArrayConfig(Section):
                 raise ValueError(f"{key} has {len(values)} entries for {acp_count} ACPs")
         for index, basis in enumerate(self.acp_basis_m or []):
             if len(basis) != len(self.positions_m or []):
-                raise ValueError(f"acp_basis_m[{index}] needs one [x, y] for each of positions_m")
+                raise ValueError(f"acp_basis_m[{index}] needs one point for each of positions_m")
+
+
+def _in_space(points: list[tuple[float, ...]]) -> Real:
+    """(points, 3), where [x, y] stands for [x, y, 0]."""
+    return np.array([(*point, 0.0)[:3] for point in points], dtype=float)

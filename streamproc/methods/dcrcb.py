@@ -1,6 +1,6 @@
 """The doubly constrained robust Capon beamformer of Li, Stoica and Wang."""
 
-import itertools
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import brentq
@@ -41,9 +41,7 @@ class DoublyConstrainedCapon(Method):
         edges_deg = self.scene.look_deg + self.scene.look_error_deg * np.array([-1.0, 1.0])
         errors = np.diag(self.geometry.acp_error)
         shapes = manifold.acp + np.array([errors.sum(0), -errors.sum(0), *errors, *-errors])
-        responses = np.array(
-            [manifold.response(*corner) for corner in itertools.product(edges_deg, shapes)]
-        )
+        responses = np.vstack([replace(manifold, acp=acp).response(edges_deg).T for acp in shapes])
         worst = np.min(np.abs(responses @ presumed.conj()) / np.linalg.norm(responses, axis=1))
         return float(np.clip(worst, _LEAST_CORRELATION, _MOST_CORRELATION))
 

@@ -38,9 +38,9 @@ def at(lookup, *acp):
 
 def morphing(acp_count):
     basis = 0.01 * np.random.default_rng(0).standard_normal((acp_count, 4, 2))
-    base = np.outer(np.arange(4), [0.03, 0.0])
+    basis, base = np.pad(basis, [(0, 0), (0, 0), (0, 1)]), np.outer(np.arange(4), [0.03, 0, 0])
     zeros = np.zeros(acp_count)
-    return Geometry(5e9, base, basis, zeros, zeros, np.tile([-9.0, 9.0], (acp_count, 1)))
+    return Geometry(5e9, base, basis, zeros, zeros, np.tile([-9.0, 9.0], (acp_count, 1)), base * 0)
 
 
 def test_two_ports_by_hand():
@@ -168,6 +168,6 @@ def test_many_scattered_acps_have_only_the_nearest_lookup():
 
 def test_an_acp_that_moves_the_whole_array_does_no_harm():
     geometry = morphing(2)
-    geometry = replace(geometry, basis_m=np.array([geometry.basis_m[0], np.full((4, 2), 0.01)]))
+    geometry = replace(geometry, basis_m=np.array([geometry.basis_m[0], np.full((4, 3), 0.01)]))
     lookup = lookup_of([(0, 0), (1, 0.5), (0, 1), (0.5, 0.2)], geometry, interpolate=True)
     assert at(lookup, 0.75, 0.4).matrix[0, 1] == pytest.approx(linear((0.75, 0.35))[0, 1])

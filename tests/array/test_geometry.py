@@ -9,10 +9,10 @@ WING = make_config().array.build()
 
 def test_the_wing_is_two_arcs_that_meet_at_the_splice_element():
     positions = WING.positions([0.45, 1.1])
-    assert positions.shape == (23, 2)
-    assert positions[9] == pytest.approx([0, 0])
-    assert np.linalg.norm(positions[:9] - [0, -0.45], axis=1) == pytest.approx(0.45)
-    assert np.linalg.norm(positions[10:] - [0, -1.1], axis=1) == pytest.approx(1.1)
+    assert positions.shape == (23, 3)
+    assert positions[9] == pytest.approx([0, 0, 0])
+    assert np.linalg.norm(positions[:9] - [0, -0.45, 0], axis=1) == pytest.approx(0.45)
+    assert np.linalg.norm(positions[10:] - [0, -1.1, 0], axis=1) == pytest.approx(1.1)
     assert positions[0, 0] == positions[:, 0].min()
 
 
@@ -28,7 +28,7 @@ def test_a_source_towards_plus_x_leads_in_phase_at_plus_x():
 
 
 def test_a_config_can_give_its_own_basis_for_any_number_of_acps():
-    basis = [[[0, 0], [0.1, 0]], [[0, 0.2], [0, 0]], [[0.3, 0], [0, 0.3]]]
+    basis = [[[0, 0], [0.1, 0]], [[0, 0.2], [0, 0]], [[0.3, 0], [0, 0.3, 0.1]]]
     array = fixed_array([[0, 0], [0.03, 0]]) | {
         "geometry": "morphing",
         "acp_basis_m": basis,
@@ -36,7 +36,7 @@ def test_a_config_can_give_its_own_basis_for_any_number_of_acps():
         "acp_error": [0.01, 0.01, 0.01],
     }
     positions = make_config(array=array).array.build().positions([1, 2, 3])
-    assert positions == pytest.approx(np.array([[0.9, 0.4], [0.13, 0.9]]))
+    assert positions == pytest.approx(np.array([[0.9, 0.4, 0], [0.13, 0.9, 0.3]]))
 
 
 def test_a_line_sees_the_half_plane_of_the_look_direction_and_a_circle_sees_all():

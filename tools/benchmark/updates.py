@@ -89,7 +89,7 @@ def channels_table(counts: Iterable[int] = (4, 8, 16, 32, 64, 128, 256)) -> str:
 def peers_table() -> str:
     config = wing_config()
     geometry, look_deg = config.array.build(), config.scene.look_deg
-    presumed, (x_m, y_m) = geometry.steering(look_deg), geometry.positions().T
+    presumed, (x_m, y_m, _) = geometry.steering(look_deg), geometry.positions().T
     # That package measures θ from z, and applies its weights as wᵀx.
     layout = phased_array.ArrayGeometry(x=x_m, y=0 * x_m, z=y_m)
 
