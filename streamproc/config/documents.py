@@ -1,10 +1,11 @@
 """TOML documents checked against pydantic models, with errors that name the key."""
 
-import difflib
+import os
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
-from pathlib import Path
+from contextlib import suppress
+from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import (
@@ -16,10 +17,10 @@ from pydantic import (
     ValidationInfo,
     field_validator,
 )
-from pydantic_core import ErrorDetails
 
+from streamproc.config.complaints import complaint
 from streamproc.errors import InputError
-from streamproc.text.decoding import is_unicode, read_text
+from streamproc.text.toml import MAX_DEPTH, parse_toml, read_toml
 
 
 class Section(BaseModel):
@@ -32,8 +33,7 @@ class Section(BaseModel):
     def _refuse_truth_values(cls, value: Any, info: ValidationInfo) -> Any:
         """pydantic would take true for 1."""
         kind = cls.model_fields[info.field_name or ""].annotation
-        items = value if isinstance(value, list) else [value]
-        if bool not in (kind, *get_args(kind)) and any(isinstance(item, bool) for item in items):
+        if bool not in (kind, *get_args(kind)) and _holds_truth_value(value):
             raise ValueError("should be a number or text, not true or false")
         return value
 
@@ -42,9 +42,30 @@ Model = TypeVar("Model", bound=Section)
 
 
 def beside_document(path: Path, info: ValidationInfo) -> Path:
-    """`path` taken relative to the document being validated."""
+    """`path` taken relative to the document being validated. It may have come from Windows."""
     folder: Path = (info.context or {}).get("folder", Path())
-    return (folder / path.expanduser()).absolute()
+    typed = str(path)
+    if os.name != "nt" and not os.path.lexists(folder / path):
+        refuse_escapes(typed)
+        if re.match(r"[A-Za-z]:[\\/]|\\\\", typed):
+            raise ValueError(
+                f"{typed:.80} is a path on Windows; give the file's place on this computer, with / "
+                f"and no backslashes, or put {PureWindowsPath(typed).name:.80} beside this file"
+            )
+        path = Path(typed.replace("\\", "/"))
+    with suppress(RuntimeError):  # ~name, where there is no such user
+        path = path.expanduser()
+    return (folder / path).absolute()
+
+
+def refuse_escapes(path: str) -> str:
+    """`path`, unless TOML has taken one of its backslashes for an escape."""
+    if escape := re.search(r"[\x00-\x1f]", path):
+        raise ValueError(
+            f"{path!r:.80} holds the control character {escape[0]!r}, since a backslash between "
+            '" marks is an escape; write the path with / instead'
+        )
+    return path
 
 
 RelativePath = Annotated[Path, AfterValidator(beside_document)]
@@ -53,9 +74,12 @@ AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(valu
 
 def load_document(model: type[Model], path: Path, overrides: Iterable[str] = ()) -> Model:
     """Read the TOML file `path`, apply `section.key=value` overrides, and validate it."""
-    document = _parse(path)
+    document = read_toml(path)
     for override in overrides:
-        _apply_override(document, override)
+        try:
+            _apply_override(document, override)
+        except InputError as error:
+            raise InputError(f"--set {override[:80]!r}: {error}") from None
     try:
         return validate(model, document, path.parent)
     except InputError as error:
@@ -67,78 +91,28 @@ def validate(model: type[Model], document: Mapping[str, Any], folder: Path = Pat
     try:
         return model.model_validate(document, context={"folder": folder})
     except ValidationError as error:
-        # A misspelt key also makes the right one missing; the misspelling is the cause.
-        problem = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
-        raise InputError(_describe(model, problem)) from None
+        raise InputError(complaint(model, document, error)) from None
 
 
-def _parse(path: Path) -> dict[str, Any]:
-    text = read_text(path)
-    try:
-        try:
-            document = tomllib.loads(text)
-        except tomllib.TOMLDecodeError:  # text from a web page has no-break spaces
-            document = tomllib.loads(text.replace("\xa0", " "))
-    except tomllib.TOMLDecodeError as error:
-        number = re.search(r"at line (\d+)", str(error))
-        line = f": {text.split(chr(10))[int(number[1]) - 1]!r:.60}" if number else ""
-        hint = "" if text.isascii() or is_unicode(path) else "; save the file as UTF-8"
-        raise InputError(f"{path}: not valid TOML: {error}{line}{hint}") from None
-    except RecursionError:
-        raise InputError(f"{path}: not valid TOML: nested too deeply") from None
-    # Western text has its accents one or two at a time. Any other code page has been misread.
-    garbled = re.search(r"[^\x00-\x7f]{3,}", repr(document))
-    if garbled and not is_unicode(path):
-        cause = f"the text {garbled[0][:20]!r} is in an unknown code page"
-        raise InputError(f"{path}: {cause}; save the file as UTF-8")
-    return document
+def _holds_truth_value(value: object, depth: int = 0) -> bool:
+    if isinstance(value, list | tuple) and depth < MAX_DEPTH:
+        return any(_holds_truth_value(item, depth + 1) for item in value)
+    return isinstance(value, bool)
 
 
 def _apply_override(document: dict[str, Any], override: str) -> None:
     dotted, equals, text = override.partition("=")
     if not equals:
-        raise InputError(f"--set {override!r}: expected section.key=value")
+        raise InputError("expected section.key=value")
     *sections, key = dotted.strip().split(".")
+    if len(sections) >= MAX_DEPTH:
+        raise InputError(f"nested too deeply: the limit is {MAX_DEPTH} levels")
     table = document
     for section in sections:
         table = table.setdefault(section, {})
         if not isinstance(table, dict):
-            raise InputError(f"--set {override!r}: {section} is not a section")
+            raise InputError(f"{section} is not a section")
     try:
-        table[key] = tomllib.loads(f"value = {text}")["value"]
+        table[key] = parse_toml(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
         table[key] = text.strip()  # the shell has eaten a string's quotes
-
-
-def _describe(model: type[Section], problem: ErrorDetails) -> str:
-    location = problem["loc"]
-    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location)[1:]
-    if problem["type"] == "extra_forbidden":
-        return f"{key}: unknown key{_suggestion(model, location)}"
-    if problem["type"] == "missing":
-        return f"{key}: missing"
-    if problem["type"] == "value_error":
-        cause = str(problem["ctx"]["error"])
-        return f"{key}: {cause}" if key else cause
-    cause = problem["msg"].removeprefix("Input ")
-    return f"{key}: {cause[0].lower()}{cause[1:]}, got {problem['input']!r:.60}"
-
-
-def _suggestion(model: type[Section], location: tuple[int | str, ...]) -> str:
-    *sections, typed = (part for part in location if isinstance(part, str))
-    paths = list(_key_paths(model))
-    siblings = [path[-1] for path in paths if list(path[:-1]) == sections]
-    elsewhere = [".".join(path) for path in paths if path[-1] == typed]
-    close = elsewhere or difflib.get_close_matches(typed.lower(), siblings, n=1)
-    return f"; did you mean {close[0]}?" if close else f"; the keys here are {', '.join(siblings)}"
-
-
-def _key_paths(annotation: Any) -> Iterable[tuple[str, ...]]:
-    if isinstance(annotation, type) and issubclass(annotation, Section):
-        for name, field in annotation.model_fields.items():
-            key = field.alias or name
-            yield (key,)
-            yield from ((key, *rest) for rest in _key_paths(field.annotation))
-    else:
-        for argument in get_args(annotation):
-            yield from _key_paths(argument)

@@ -1,6 +1,7 @@
 """Reading text that people typed or saved, whatever their editor did to it."""
 
 import codecs
+import re
 from pathlib import Path
 
 from streamproc.errors import InputError
@@ -12,14 +13,10 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-
-
-def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
-
-
-codecs.register_error("streamproc-cp1252", _as_cp1252)
+# Python decodes a byte that is not UTF-8 to a lone surrogate, which this takes on to Windows-1252.
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f\x7f]")
+_HEAD_BYTES = 4096
 
 
 def is_unicode(path: Path) -> bool:
@@ -32,14 +29,18 @@ def is_unicode(path: Path) -> bool:
     return True
 
 
-def read_text(path: Path) -> str:
-    """The text of `path` with plain line ends.
+def read_text(path: Path, max_bytes: int = 1_000_000_000, kind: str = "text file") -> str:
+    """The text of `path` with plain line ends. What is too large, or not text, is refused at once.
 
     A byte that is not UTF-8 is read as Windows-1252. That is safe for numbers and keys, which are
     ASCII. Where free text matters, ask `is_unicode`.
     """
     try:
-        raw = path.read_bytes()
+        with path.open("rb") as file:
+            _refuse_binary(file.peek(_HEAD_BYTES)[:_HEAD_BYTES], path, kind)
+            # A pipe has no size until it has been read.
+            if path.stat().st_size > max_bytes or len(raw := file.read(max_bytes + 1)) > max_bytes:
+                raise InputError(f"{path}: over {max_bytes / 1e6:g} MB, the limit for a {kind}")
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     return decode_text(raw, str(path))
@@ -53,9 +54,21 @@ def decode_text(raw: bytes, name: str) -> str:
     except UnicodeDecodeError:
         if not encoding.startswith("utf-8"):
             raise InputError(f"{name}: not valid {encoding.upper()}; is it cut short?") from None
-        text = raw.decode(encoding, errors="streamproc-cp1252")
+        text = raw.decode(encoding, errors="surrogateescape").translate(_WESTERN)
     # DOS tools end a file with Ctrl-Z.
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _refuse_binary(head: bytes, path: Path, kind: str) -> None:
+    if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")) and "CSV" in kind:
+        raise InputError(f"{path}: this is a workbook; save the sheet as CSV")
+    # A logger that loses power leaves zeros after its last line.
+    text = head.decode(_encoding_of(head), errors="replace")
+    text = text.rstrip("\0") or text
+    if len(_CONTROLS.findall(text)) > 2 + len(text) // 50:
+        raise InputError(
+            f"{path}: holds binary data, so it is not a {kind}; are the files in the right order?"
+        )
 
 
 def _encoding_of(raw: bytes) -> str:

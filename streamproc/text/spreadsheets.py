@@ -60,6 +60,14 @@ class Column:
         """The title in lower case, without punctuation or a bracketed unit: "r1" for "R 1 (mm)"."""
         return _split_title(self.title)[0].replace("_", "")
 
+    @property
+    def words(self) -> list[str]:
+        return _key(self.title).split("_")
+
+    def order(self, count: int, noun: str) -> list[int]:
+        """The row of each of `count` things, which this column numbers from 0 or from 1."""
+        return np.argsort(self.integers()).tolist()
+
     def with_units(self, units: Units) -> "Column":
         """This column, converting from the unit that ends its header or a cell."""
         name, unit = _split_title(self.title)
@@ -166,9 +174,7 @@ class Sheet:
 
 def read_sheet(path: Path, *names: str) -> Sheet:
     """Read a CSV file whose header has a column called one of `names`, with or without a unit."""
-    text = read_text(path)
-    if text.startswith(("PK\x03\x04", "ÐÏ\x11à")):
-        raise InputError(f"{path}: this is a workbook; save the sheet as CSV")
+    text = read_text(path, kind="CSV file")
     declared = re.match(r'\s*"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE)
     headers = [
         (header, separator)
