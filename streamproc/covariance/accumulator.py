@@ -21,6 +21,10 @@ class Entry(NamedTuple):
     afresh: bool
     summed: tuple[Complex, int] | None = None
     """A covariance and its count, in place of samples. The block is then empty."""
+    raw: Block | None = None
+    """The samples as they came, if `block` has been through a filter."""
+    renewed: bool = False
+    """The receivers' correction has just changed, so earlier snapshots no longer hold."""
 
 
 class Batch(NamedTuple):
@@ -43,6 +47,10 @@ class Batch(NamedTuple):
     non_finite: Mask | None
     afresh: bool
     """Nothing from earlier updates is to be used."""
+    raw: Block | None = None
+    """What `newest` was before any filter."""
+    renewed: bool = False
+    """What was learnt of the receivers no longer holds, but the sources are the same."""
 
 
 class Accumulator:
@@ -77,7 +85,7 @@ class Accumulator:
         return batch
 
     def _extended(self, entry: Entry, measured: Measurement) -> Batch:
-        seq, t_ns, shape, pose, block, afresh, summed = entry
+        seq, t_ns, shape, pose, block, afresh, summed, raw, renewed = entry
         length = summed[1] if summed else len(block)
         moments, non_finite, keep = measured.moments, measured.non_finite, 1.0
         afresh |= moments is not None and measured.exponent != self._exponent
@@ -85,15 +93,15 @@ class Accumulator:
         if moments is not None:
             moments = Moments(*moments[:4], centre=self._end - length / 2)
             self._exponent = measured.exponent
-            keep = 0.0 if afresh else math.exp(-moments.weight / self._memory_snapshots)
+            keep = 0.0 if afresh or renewed else math.exp(-moments.weight / self._memory_snapshots)
         if not afresh and (older := self._batch) is not None:
             if moments is None:
-                moments = older.moments
+                moments = None if renewed else older.moments
             elif older.moments is not None:
                 moments = moments.plus(older.moments, keep)
             if older.non_finite is not None:
                 non_finite = older.non_finite | (False if non_finite is None else non_finite)
-            keep, afresh = keep * older.keep, older.afresh
+            keep, afresh, renewed = keep * older.keep, older.afresh, renewed or older.renewed
         return Batch(
             seq,
             t_ns,
@@ -106,4 +114,6 @@ class Accumulator:
             keep,
             non_finite,
             afresh,
+            raw,
+            renewed,
         )

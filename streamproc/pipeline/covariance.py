@@ -58,6 +58,8 @@ class CovarianceStage:
         self, batch: Batch, manifold: Manifold, scene: SceneConfig, reasons: list[str]
     ) -> Observed | None:
         """What a method may see, or None if the batch leaves nothing. Appends to `reasons`."""
+        if batch.renewed:
+            self.forget()
         if batch.non_finite is not None:
             reasons += describe(np.flatnonzero(batch.non_finite), "NaN or infinite samples")
         if batch.moments is None:
@@ -90,7 +92,8 @@ class CovarianceStage:
         is_recent = batch.end - self._assessed_at < ROUTINE_SHARE * moments.snapshots
         if earlier and earlier.expectation and is_recent and not (has_changed or earlier.reasons):
             return moments, earlier.with_moments(moments)
-        clipping, self._assessed_at = clipping_channels(batch.newest), batch.end
+        clipping = clipping_channels(batch.newest if batch.raw is None else batch.raw)
+        self._assessed_at = batch.end
         health = assess(moments, allowed, clipping, earlier)
         if earlier and moments is not fresh and earlier.excluded.keys() - health.excluded.keys():
             # A channel is back, but the memory holds it as it was when sick.
