@@ -2,7 +2,7 @@
 
 import tarfile
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
@@ -31,13 +31,19 @@ def beside(name: str, other: str) -> str:
     return str(PurePosixPath(name).parent / other)
 
 
-def on_disk(directory: Path, request: Request) -> Folder:
-    sizes = {}
-    for path in directory.iterdir():
+def on_disk(directory: Path, request: Request, depth: int = 0) -> Folder:
+    """The files in `directory`, and down to `depth` folders below it."""
+    sizes = dict(_sizes(directory, list(directory.iterdir()), depth))
+    return Folder(sizes, lambda name: request.open(directory / name))
+
+
+def _sizes(root: Path, paths: Iterable[Path], depth: int) -> Iterator[tuple[str, int]]:
+    for path in paths:
         with suppress(OSError):  # a neighbour that has just gone, or is not ours to see
             if path.is_file():
-                sizes[path.name] = path.stat().st_size
-    return Folder(sizes, lambda name: request.open(directory / name))
+                yield path.relative_to(root).as_posix(), path.stat().st_size
+            elif depth and path.is_dir() and not path.name.startswith("."):
+                yield from _sizes(root, path.iterdir(), depth - 1)
 
 
 def in_archive(path: Path, request: Request) -> Folder:

@@ -82,11 +82,16 @@ class _Reload(BaseModel):
     table: str
 
 
+class _Calibrate(BaseModel):
+    type: Literal["calibrate"]
+    calibration: str
+
+
 class _Bare(BaseModel):
     type: Literal["restart", "weights"]
 
 
-_Entry = _Block | _Covariance | _Acp | _Attitude | _Steer | _Reload | _Bare
+_Entry = _Block | _Covariance | _Acp | _Attitude | _Steer | _Reload | _Calibrate | _Bare
 _ENTRY: TypeAdapter[_Entry] = TypeAdapter(Annotated[_Entry, Field(discriminator="type")])
 
 
@@ -182,7 +187,8 @@ class _Run:
         dataset = self._datasets[name]
         width = self._channels ** (1 if isinstance(entry, _Block) else 2)
         if dataset.channels != width:
+            channels = dataset.channels if width == self._channels else math.isqrt(dataset.channels)
             raise InputError(
-                f"{name} has {dataset.channels} channels, but the config's array needs {width}"
+                f"{name} has {channels} channels, but the config's array has {self._channels}"
             )
         return dataset

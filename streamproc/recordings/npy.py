@@ -1,40 +1,80 @@
-"""Snapshots in a .npy file. Only the header is parsed, so nothing can be unpickled."""
+"""The arrays of .npy and .npz files. Only headers are parsed, so nothing can be unpickled."""
 
 import os
+import shutil
+import struct
+import tempfile
+import zipfile
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from functools import partial
 from typing import IO, Any
 
 import numpy as np
 
-from streamproc.arraytypes import Block
-from streamproc.config.array import ArrayConfig
 from streamproc.errors import InputError
-from streamproc.recordings.samples import REAL_VALUED, StoredArray, from_pairs, time_axis
-from streamproc.recordings.source import Source, Stretch, plain_source
+from streamproc.recordings.samples import StoredArray
+from streamproc.recordings.variables import Cut, Variable
+
+_LOCAL_HEADER = struct.Struct("<26xHH")
 
 
-def read_npy(file: IO[bytes], array: ArrayConfig) -> Source:
-    """A complex matrix, or a real one with a last axis of I and Q, either way round."""
-    shape, is_fortran, dtype = _read_header(file)
+class _NotNumbersError(InputError):
+    pass
+
+
+def npy_variables(file: IO[bytes]) -> list[Variable]:
+    size = file.seek(0, os.SEEK_END)
+    file.seek(0)
+    return [_describe("", file, size, lambda: (file, 0))]
+
+
+def npz_variables(file: IO[bytes], stack: ExitStack) -> list[Variable]:
+    """The numeric arrays. They can be read until `stack` closes."""
+    if not zipfile.is_zipfile(file):
+        raise InputError("not a .npz file, or cut short")
+    archive, variables = stack.enter_context(zipfile.ZipFile(file)), []
+
+    def locate(member: zipfile.ZipInfo) -> tuple[IO[bytes], int]:
+        if member.compress_type == zipfile.ZIP_STORED:
+            file.seek(member.header_offset)
+            lengths = _LOCAL_HEADER.unpack(file.read(_LOCAL_HEADER.size))
+            return file, file.tell() + sum(lengths)
+        # A block may draw on many places in the matrix, and a deflated stream cannot seek.
+        inflated = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        with archive.open(member) as packed:
+            shutil.copyfileobj(packed, inflated)
+        return inflated, 0
+
+    for member in archive.infolist():
+        if member.flag_bits & 1:
+            raise InputError("the archive has a password; unpack it first")
+        if (name := member.filename).endswith(".npy"):
+            with archive.open(member) as head, suppress(_NotNumbersError):
+                variables += [_describe(name[:-4], head, member.file_size, partial(locate, member))]
+    return variables
+
+
+def _describe(
+    name: str, head: IO[bytes], size: int, locate: Callable[[], tuple[IO[bytes], int]]
+) -> Variable:
+    """`locate` gives a seekable file with the same `size` bytes as `head`, and where they begin."""
+    shape, is_fortran, dtype = _read_header(head)
     if dtype.kind not in "ciuf":
-        raise InputError(f"it holds {dtype}, not numbers (pickled objects are never loaded)")
-    is_pairs = dtype.kind != "c"
-    if is_pairs and shape[2:] != (2,):
-        raise InputError(f"{REAL_VALUED}; this is {dtype.name} of shape {shape}")
-    if len(shape) != 2 + is_pairs:
-        raise InputError(f"the shape is {shape}, not (snapshots, channels)")
-    axis = time_axis(shape[:2], array.build().channels)
-    stored = StoredArray(file, file.tell(), dtype, shape[::-1] if is_fortran else shape)
-    if (size := file.seek(0, os.SEEK_END)) < stored.end:
-        raise InputError(f"cut short: {shape} of {dtype.name} needs {stored.end} bytes, not {size}")
+        raise _NotNumbersError(f"it holds {dtype}, not numbers (pickled objects are never loaded)")
+    shape, offset = shape or (1,), head.tell()
+    stored_shape = shape[::-1] if is_fortran else shape
+    if size < (end := StoredArray(head, offset, dtype, stored_shape).end):
+        raise InputError(f"cut short: {shape} of {dtype.name} needs {end} bytes, not {size}")
 
-    def read(start: int, count: int) -> Block:
-        cut = stored.cut(len(shape) - 1 - axis if is_fortran else axis, start, count)
-        samples = (cut.T if is_fortran else cut).swapaxes(0, axis)
-        if is_pairs:
-            return from_pairs(samples)
-        return np.ascontiguousarray(samples, np.complex64 if dtype.itemsize == 8 else np.complex128)
+    def open_array() -> Cut:
+        file, begin = locate()
+        stored = StoredArray(file, begin + offset, dtype, stored_shape)
+        if is_fortran:
+            return lambda axis, start, count: [stored.cut(len(shape) - 1 - axis, start, count).T]
+        return lambda axis, start, count: [stored.cut(axis, start, count)]
 
-    return plain_source(read, [Stretch(0, shape[axis], 0)], array.sample_rate_hz)
+    return Variable(name, shape, dtype.kind == "c", open_array)
 
 
 def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:

@@ -1,11 +1,14 @@
 """Opening a recording of any format."""
 
+import logging
 import lzma
+import math
+import re
 import struct
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import reduce
 from pathlib import Path
@@ -14,17 +17,16 @@ from streamproc.config import Config
 from streamproc.errors import InputError
 from streamproc.messages.limits import MAX_SNAPSHOTS
 from streamproc.messages.types import Input
-from streamproc.recordings.folders import in_archive, on_disk
+from streamproc.recordings.formats import read_file
+from streamproc.recordings.joining import join
 from streamproc.recordings.logs import Rows, with_log
-from streamproc.recordings.mat import read_mat
-from streamproc.recordings.npy import read_npy
 from streamproc.recordings.request import Request
-from streamproc.recordings.sigmf.metadata import COLLECTION, DATA, META
-from streamproc.recordings.sigmf.reader import find_recording, read_sigmf
-from streamproc.recordings.source import Source
+from streamproc.recordings.source import Source, check_tunings
+from streamproc.recordings.streams import Stream
 from streamproc.recordings.telemetry_log import read_telemetry
 
-_ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".zip", ".tar", ".tar.gz", ".tgz", ".tar.xz")
+log = logging.getLogger(__name__)
+
 _DAMAGE = (
     EOFError, lzma.LZMAError, struct.error, tarfile.TarError, zipfile.BadZipFile, zlib.error
 )  # fmt: skip
@@ -42,10 +44,12 @@ class Recording:
         self.snapshots = source.snapshots
         self.sample_rate_hz = source.sample_rate_hz
         """The recording's own or, if it states none, the config's."""
+        self.tunings = source.tunings
+        self.span_ns = source.span_ns
         self._source, self._logs, self._block_snapshots = source, logs, block
 
     def messages(self) -> Iterator[Input]:
-        """The stream from its start. Events are "steer", "reload" and "restart".
+        """The stream from its start. Events are "steer", "reload", "calibrate" and "restart".
 
         Blocks are C-contiguous complex64, complex128 or int16 pairs. Raises `InputError`.
         """
@@ -69,18 +73,15 @@ def open_recording(
     """
     if block_snapshots is not None and not 1 <= block_snapshots <= MAX_SNAPSHOTS:
         raise InputError(f"a block has 1 to {MAX_SNAPSHOTS} snapshots, not {block_snapshots}")
-    paths = [Path(paths)] if isinstance(paths, str | Path) else list(paths)
+    paths = _in_channel_order([Path(paths)] if isinstance(paths, str | Path) else list(paths))
+    name = str(paths[0]) if len(paths) == 1 else f"{paths[0]} to {paths[-1]}"
+    share, spare = divmod(config.array.build().channels, len(paths))
     with ExitStack() as stack:
-        request = Request(config, stack, config.array.build().channels, datatype)
-        if len(paths) != 1:
-            raise InputError("give one recording")
-        with _blaming(str(paths[0])):
-            source = _read(paths[0], request)
-            if not source.snapshots:
-                raise InputError("it holds no snapshots")
+        request = Request(config, stack, 1 if spare else share, datatype)
+        source = _open_source(name, paths, request)
         logs = _read_logs(config, source.span_ns, telemetry, attitude)
         files = request.files + [path for path in (telemetry, attitude) if path]
-        yield Recording(str(paths[0]), source, files, logs, block_snapshots)
+        yield Recording(name, source, files, logs, block_snapshots)
 
 
 def _read_logs(
@@ -95,32 +96,43 @@ def _read_logs(
     return logs
 
 
-def _read(path: Path, request: Request) -> Source:
-    if not path.exists() and Path(f"{path}{META}").exists():
-        path = Path(f"{path}{META}")
-    path.stat()
-    if path.is_dir():
-        return _read_sigmf(path, request)
-    for suffixes, reader in _READERS.items():
-        if path.name.lower().endswith(suffixes):
-            return reader(path, request)
-    advice = "; save the snapshots alone with numpy.save" if path.suffix == ".npz" else ""
-    raise InputError(f"a recording is {META}, {COLLECTION}, .sigmf, .npy or .mat{advice}")
+def _in_channel_order(paths: list[Path]) -> list[Path]:
+    """As given, unless that is how a shell sorts ch*: ch1, ch10, ch2."""
+    names = [str(path) for path in paths]
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise InputError(f"{max(names, key=names.count)}: a file is given twice")
+    if len({re.sub(r"\d+", "0", name) for name in names}) > 1:
+        return paths
+    counted = sorted(paths, key=lambda path: [int(n) for n in re.findall(r"\d+", str(path))])
+    # Some locales sort as if there were no punctuation.
+    by_letters = (sorted(names), sorted(names, key=lambda name: re.sub(r"[\W_]", "", name)))
+    if counted != paths and names in by_letters:
+        log.warning("the files are taken in the order of their numbers, not of their letters")
+        return counted
+    return paths
 
 
-def _read_sigmf(path: Path, request: Request) -> Source:
-    if path.is_dir() or path.name.lower().endswith(_ARCHIVES):
-        folder = on_disk(path, request) if path.is_dir() else in_archive(path, request)
-        return read_sigmf(folder, find_recording(folder), request.config.array)
-    described = path.with_suffix(META) if path.name.lower().endswith(DATA) else path
-    return read_sigmf(on_disk(path.parent, request), described.name, request.config.array)
-
-
-_READERS: dict[tuple[str, ...], Callable[[Path, Request], Source]] = {
-    (META, DATA, COLLECTION, *_ARCHIVES): _read_sigmf,
-    (".npy",): lambda path, request: read_npy(request.open(path), request.config.array),
-    (".mat",): lambda path, r: read_mat(r.open(path), r.config.array, r.stack),
-}
+def _open_source(name: str, paths: list[Path], request: Request) -> Source:
+    streams: list[Stream] = []
+    source = None
+    for path in paths:
+        with _blaming(str(path)):
+            if not isinstance(found := read_file(path, request), Source):
+                streams += found
+            elif len(paths) == 1:
+                source = found
+            else:
+                raise InputError("this is a whole recording, and cannot be joined to others")
+    with _blaming(name):
+        source = source or join(streams, request.config.array)
+        if not source.snapshots:
+            raise InputError("it holds no snapshots")
+        check_tunings(source, request.config)
+    stated_hz = request.config.array.sample_rate_hz
+    if not math.isclose(source.sample_rate_hz, stated_hz, rel_tol=1e-6):
+        message = "%s is sampled at %.9g Hz, but the config's array.sample_rate_hz is %.9g"
+        log.warning(message, name, source.sample_rate_hz, stated_hz)
+    return source
 
 
 @contextmanager

@@ -16,7 +16,7 @@ from streamproc.recordings.sigmf.metadata import EXTENSION
 from streamproc.recordings.sigmf.writer import DatasetWriter, StreamWriter
 
 _SETTINGS = ("mode", "method", "scene", "table")
-_EVENTS = ("steer", "reload", "restart", "rejected_acp", "rejected_attitude")
+_EVENTS = ("steer", "reload", "calibrate", "restart", "rejected_acp", "rejected_attitude")
 _DESCRIPTIONS = {
     SNAPSHOTS: "Array snapshots, as the beamformer accepted them.",
     COVARIANCES: "Covariances, one sample a matrix: the mean of x x^H, row by row.",

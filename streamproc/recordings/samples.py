@@ -11,7 +11,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamproc.arraytypes import Block
+from streamproc.arraytypes import Block, Complex
 from streamproc.errors import InputError
 
 REAL_VALUED = "the samples are real-valued, and beamforming needs complex baseband (I and Q)"
@@ -60,13 +60,20 @@ def from_pairs(pairs: NDArray[Any]) -> Block:
     return np.ascontiguousarray(pairs, np.float64).view(np.complex128)[..., 0]
 
 
+def as_complex(block: Block) -> Complex:
+    """(snapshots, channels), with int16 pairs as complex64."""
+    if block.dtype.kind == "c":
+        return np.asarray(block)
+    return block.astype(np.float32).view(np.complex64)[..., 0]
+
+
 def time_axis(shape: Sequence[int], channels: int) -> int:
     """Which axis of a matrix runs over snapshots. The other must run over the channels."""
     rows, columns = shape
     if channels not in shape:
         raise InputError(
             f"the samples are {rows} × {columns}, so {min(shape)} channels, "
-            f"but the config's array has {channels}"
+            f"but the config's array calls for {channels} here"
         )
     if rows == columns:
         raise InputError(

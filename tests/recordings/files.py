@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from streamproc.messages.types import Snapshots
+from streamproc.messages.types import Snapshots, Summand
 from streamproc.recordings import open_recording
 from tests.daemon.harness import LINE, make_config
 
@@ -18,10 +18,10 @@ STATUS = {"sample_rate_hz": 1e6, "carrier_hz": 5e9} | dict.fromkeys(
 
 
 def write_sigmf(stem, data, datatype="cf32_le", channels=4, captures=(), **fields):
-    """Keys are in the core namespace."""
+    """Keys are in the core namespace, unless they name another."""
 
     def core(keys):
-        return {f"core:{key}": value for key, value in keys.items()}
+        return {key if ":" in key else f"core:{key}": value for key, value in keys.items()}
 
     fields = {"datatype": datatype, "version": "1.2.0", "num_channels": channels} | fields
     document = {"global": core(fields), "captures": [*map(core, captures)], "annotations": []}
@@ -30,19 +30,19 @@ def write_sigmf(stem, data, datatype="cf32_le", channels=4, captures=(), **field
     return stem.with_suffix(".sigmf-meta")
 
 
-def messages_of(path, config=CONFIG, telemetry=None, block=100):
-    with open_recording(path, config, telemetry, block) as recording:
+def messages_of(path, config=CONFIG, telemetry=None, block=100, **options):
+    with open_recording(path, config, telemetry, block, **options) as recording:
         messages = list(recording.messages())
     blocks = [message.block for message in messages if isinstance(message, Snapshots)]
-    assert sum(map(len, blocks)) == recording.snapshots
+    assert sum(m.snapshots for m in messages if isinstance(m, Summand)) == recording.snapshots
     for block in blocks:
         assert block.flags.c_contiguous
         assert block.dtype in (np.complex64, np.complex128, np.int16)
     return messages
 
 
-def samples_of(path, config=CONFIG):
-    samples = np.concatenate([message.block for message in messages_of(path, config)])
+def samples_of(path, config=CONFIG, **options):
+    samples = np.concatenate([message.block for message in messages_of(path, config, **options)])
     return samples @ [1, 1j] if samples.dtype == np.int16 else samples
 
 

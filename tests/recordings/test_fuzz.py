@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.io import savemat
+from scipy.io import savemat, wavfile
 
 from streamproc import InputError
 from streamproc.messages.types import Acp, Event, Snapshots
@@ -16,7 +16,7 @@ from tests.recordings.files import SAMPLES, STATUS, messages_of
 
 FILES = [
     "a.npy", "plain.mat", "deflated.mat", "run/snapshots.sigmf-meta", "run/journal.jsonl",
-    "run.tar", "run.tar.gz", "run.zip",
+    "run.tar", "run.tar.gz", "run.zip", "a.npz", "deflated.npz", "covariances.npz", "a.wav",
 ]  # fmt: skip
 
 
@@ -26,6 +26,10 @@ def folder(tmp_path_factory):
     np.save(folder / "a.npy", samples)
     savemat(folder / "plain.mat", {"x": samples, "sample_rate_hz": 1e6})
     savemat(folder / "deflated.mat", {"x": samples}, do_compression=True)
+    np.savez(folder / "a.npz", I=samples.real, Q=samples.imag, fs=1e6)
+    np.savez_compressed(folder / "deflated.npz", samples)
+    np.savez(folder / "covariances.npz", covariance=[np.eye(4)] * 2, count=9, t_ns=[0, 9000])
+    wavfile.write(folder / "a.wav", 10**6, samples.view(float).astype("i2"))
     (folder / "run").mkdir()
     with RunWriter(folder / "run", STATUS) as writer:
         for message in (Acp(0, []), Snapshots(0, 0, samples), Event("restart", {})) * 2:

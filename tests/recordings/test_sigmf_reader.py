@@ -1,3 +1,4 @@
+import hashlib
 import json
 import shutil
 import tarfile
@@ -85,9 +86,8 @@ def test_a_collection_ends_with_its_shortest_stream(collection, caplog):
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
-        ({"sample_rate": 2e6}, "core:sample_rate"),
-        ({"datatype": "ci32_le"}, "core:datatype"),
-        ({"captures": [{"sample_start": 9, "global_index": 10}]}, "not aligned"),
+        ({"sample_rate": 2e6}, "sample rate"),
+        ({"datatype": "ci32_le"}, "datatype"),
     ],
 )
 def test_streams_that_were_not_sampled_together_are_refused(collection, keys, cause):
@@ -164,11 +164,11 @@ def test_a_tuner_may_sit_beside_the_carrier(tmp_path):
         ({"datatype": "ri16_le"}, "real-valued"),
         ({"datatype": "cf16_le"}, "not a SigMF datatype"),
         ({"channels": 5}, "5 channels, but the config's array has 4"),
-        ({"channels": 1}, "give their .sigmf-collection"),
+        ({"channels": 1}, "give them all, or their .sigmf-collection"),
         ({"captures": [{"frequency": 2.4e9}]}, "2400 MHz .* carrier .* 5000 MHz"),
         ({"captures": [{"datetime": "yesterday"}]}, "core:datetime"),
         ({"sample_rate": 0}, "core:sample_rate"),
-        ({"metadata_only": True}, "metadata only"),
+        ({"metadata_only": True, "dataset": "gone"}, "metadata only"),
         ({"trailing_bytes": 10**6}, "no snapshots"),
         ({"version": "2.0.0"}, "SigMF 2.0.0"),
         ({"extensions": [{"name": "streamproc", "version": "2.0.0"}]}, "newer streamproc"),
@@ -191,3 +191,71 @@ def test_a_zip_compressed_in_an_unknown_way(collection, tmp_path):
     path.write_bytes(path.read_bytes().replace(deflate, deflate64))
     with pytest.raises(InputError, match="unpack the archive first"):
         samples_of(path)
+
+
+@pytest.mark.parametrize("given", ["", "all.sigmf-collection", ".."])
+@pytest.mark.parametrize("folder_of", [lambda name: name, lambda _: "streams"])
+def test_an_unpacked_archive_with_folders(collection, caplog, folder_of, given):
+    for path in [*collection.parent.glob("*-meta"), *collection.parent.glob("*-data")]:
+        (folder := path.parent / folder_of(path.stem)).mkdir(exist_ok=True)
+        path.rename(folder / path.name)
+    assert np.array_equal(samples_of(collection.parent / given), SAMPLES)
+    assert not caplog.text
+
+
+def test_results_in_a_folder_below_do_not_hide_a_recording(tmp_path):
+    (tmp_path / "out").mkdir()
+    write_sigmf(tmp_path / "out" / "beam", CF32, channels=1)
+    write_sigmf(tmp_path / "a", CF32, metadata_only=True)
+    assert np.array_equal(samples_of(tmp_path), SAMPLES)
+
+
+def test_a_capture_past_the_end_is_passed_over(tmp_path):
+    captures = [{"sample_start": 0}, {"sample_start": 900, "header_bytes": 64, "frequency": 1e9}]
+    assert np.array_equal(samples_of(write_sigmf(tmp_path / "a", CF32, captures=captures)), SAMPLES)
+
+
+@pytest.mark.parametrize("zeros", ["", "000"])
+def test_datetimes_in_milliseconds_show_only_the_gaps_that_are_there(tmp_path, zeros):
+    starts, times_ms = range(0, 250, 50), [0, 2, 3, 5, 26]  # 0.6 ms, and then every 1.6 ms
+    dates = [f"2025-03-01T10:00:00.{time_ms:03}{zeros}Z" for time_ms in times_ms]
+    captures = [{"sample_start": s, "datetime": d} for s, d in zip(starts, dates, strict=True)]
+    path = write_sigmf(tmp_path / "a", CF32, captures=captures, sample_rate=31250)
+    assert [(seq, count) for seq, _, count in outline(messages_of(path))] == [
+        (0, 100), (1, 100), (9, 50)
+    ]  # fmt: skip
+
+
+def test_a_leap_second_is_no_gap_and_hides_none(tmp_path):
+    dates = ["6-12-31T23:59:59.5", "6-12-31T23:59:60.5", "7-01-01T00:00:00.5", "7-01-01T00:00:02.5"]
+    captures = [{"sample_start": 50 * k, "datetime": f"201{d}Z"} for k, d in enumerate(dates)]
+    path = write_sigmf(tmp_path / "a", CF32, captures=captures, sample_rate=50)
+    times_ns = np.array([message.t_ns for message in messages_of(path, block=50)])
+    assert (np.diff(times_ns) / 1e9).tolist() == [1, 1, 2, 1]
+
+
+def test_a_wrong_checksum_and_an_unknown_required_extension_are_named(collection, caplog):
+    path = write_sigmf(collection.parent / "a", CF32, sha512=hashlib.sha512(CF32).hexdigest())
+    samples_of(path)
+    assert not caplog.text
+    extensions = [{"name": name, "optional": name == "b"} for name in ("scrambler", "b")]
+    samples_of(write_sigmf(path, CF32, sha512="00", extensions=extensions))
+    east = collection.with_name("east.sigmf-meta")
+    east.write_text(east.read_text() + " ")
+    samples_of(collection)
+    causes = ("extension 'scrambler'", "a.sigmf-data fails its check", "east.sigmf-meta fails its")
+    assert all(cause in line for cause, line in zip(causes, caplog.messages, strict=True))
+
+
+@pytest.mark.parametrize("is_listed", [True, False])
+def test_the_spatial_extension_orders_and_turns_the_channels(collection, is_listed):
+    for name, channel in zip(["north", "east", "south", "west"], [2, 0, 3, 1], strict=True):
+        turned = SAMPLES[:, channel] * np.where(np.arange(250) < 120, 1j**channel, -1)
+        phases = {0: 90 * channel, 120: 180}
+        captures = [{"sample_start": s, "spatial:phase_offset": p} for s, p in phases.items()]
+        pairs = np.c_[turned.real, turned.imag].astype("<i2")
+        index = {"spatial:channel_index": channel}
+        write_sigmf(collection.with_name(name), pairs, "ci16_le", 1, captures, **index)
+    if not is_listed:
+        collection.unlink()
+    assert np.allclose(samples_of(collection.parent), SAMPLES, atol=1e-4)

@@ -1,9 +1,11 @@
 """The SigMF fields that we read, checked, and the name and version of our own extension."""
 
+import hashlib
 import json
+import logging
 import re
 from datetime import UTC, datetime, timedelta
-from typing import Annotated, Any, TypeVar
+from typing import IO, Annotated, Any, NamedTuple, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
@@ -11,21 +13,46 @@ from streamproc.errors import InputError
 from streamproc.recordings.folders import Folder
 from streamproc.text.decoding import decode_text
 
+log = logging.getLogger(__name__)
+
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 EXTENSION, EXTENSION_VERSION = "streamproc", "1.1.0"
 
+# We read these, or they only describe the samples.
+_KNOWN_EXTENSIONS = (EXTENSION, "spatial", "antenna", "capture_details", "signal", "traceability")
 _MAX_BYTES = 2**26
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 Count = Annotated[int, Field(ge=0, lt=2**63)]
 
 
+class Date(NamedTuple):
+    t_ns: Annotated[int, Field(gt=-(2**63), lt=2**63)]
+    """Unix time."""
+    resolution_ns: int
+    """The worth of its last digit."""
+
+
+def parse_date(text: str) -> Date:
+    """ISO 8601, which is UTC unless it says otherwise. A leap second runs into the next minute."""
+    second = re.search(r"(?<=\d\d:\d\d:)(\d\d)(?:[.,](\d+))?", text)
+    if second is None:
+        return Date(_unix_seconds(text) * 10**9, 10**9)
+    if int(second[1]) > 60:
+        raise ValueError(f"a minute has no second {second[1]}")
+    minute = _unix_seconds(f"{text[: second.start()]}00{text[second.end() :]}")
+    digits = (second[2] or "")[:9]  # datetime would keep only six
+    t_ns = (minute + int(second[1])) * 10**9 + int(digits.ljust(9, "0"))
+    return Date(t_ns, 10 ** (9 - len(digits)))
+
+
 def parse_datetime(text: str) -> int:
-    """Unix nanoseconds from ISO 8601, which is UTC unless it says otherwise."""
-    fraction = re.search(r"(?<=:\d\d)[.,](\d+)", text)  # datetime would keep only six digits
-    whole = datetime.fromisoformat(text.replace(fraction[0], "") if fraction else text)
-    seconds = (whole.replace(tzinfo=whole.tzinfo or UTC) - _EPOCH) // timedelta(seconds=1)
-    return seconds * 10**9 + (int(fraction[1][:9].ljust(9, "0")) if fraction else 0)
+    return parse_date(text).t_ns
+
+
+def _unix_seconds(text: str) -> int:
+    moment = datetime.fromisoformat(text.strip().upper())
+    return (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) // timedelta(seconds=1)
 
 
 def format_datetime(t_ns: int) -> str:
@@ -40,6 +67,7 @@ class _Core(BaseModel):
 class Extension(BaseModel):
     name: str
     version: str = ""
+    optional: bool = True
 
 
 class Global(_Core):
@@ -51,6 +79,8 @@ class Global(_Core):
     dataset: str | None = None
     trailing_bytes: Count = 0
     metadata_only: bool = False
+    sha512: str | None = None
+    channel_index: Count | None = Field(None, alias="spatial:channel_index")
     # Before SigMF 1.0 this was a map.
     extensions: Annotated[
         list[Extension], BeforeValidator(lambda value: [] if isinstance(value, dict) else value)
@@ -67,10 +97,10 @@ class Capture(_Core):
     header_bytes: Count = 0
     frequency: float | None = None
     datetime: Annotated[
-        Annotated[int, Field(gt=-(2**63), lt=2**63)] | None,
-        BeforeValidator(lambda text: parse_datetime(str(text)) if text else None),
+        Date | None, BeforeValidator(lambda text: parse_date(str(text)) if text else None)
     ] = None
-    """In Unix nanoseconds."""
+    phase_offset: float | None = Field(None, alias="spatial:phase_offset")
+    """In degrees, by which the samples lead those of an aligned receiver."""
 
 
 class Metadata(BaseModel):
@@ -80,6 +110,7 @@ class Metadata(BaseModel):
 
 class _Stream(BaseModel):
     name: str
+    hash: str | None = None
 
 
 class _Streams(_Core):
@@ -104,14 +135,26 @@ def read_metadata(folder: Folder, name: str) -> Metadata:
                 f"{name} is in format {extension.version}, from a newer streamproc; "
                 f"this one reads {EXTENSION_VERSION}"
             )
+        if not extension.optional and extension.name not in _KNOWN_EXTENSIONS:
+            message = "%s requires the extension %.40r, which is unknown here and is passed over"
+            log.warning(message, name, extension.name)
     return metadata
 
 
-def read_collection(folder: Folder, name: str) -> list[str]:
-    """The metadata file of each stream, in order."""
+def read_collection(folder: Folder, name: str) -> list[tuple[str, str | None]]:
+    """The metadata file of each stream, in order, and its checksum."""
     streams = _read(_Collection, folder, name).collection.streams
-    names = (stream[0] if isinstance(stream, list) else stream.name for stream in streams)
-    return [name.removesuffix(META) + META for name in names]
+    pairs = ((s.name, s.hash) if isinstance(s, _Stream) else [*s, None][:2] for s in streams)
+    return [(str(name).removesuffix(META) + META, checksum) for name, checksum in pairs]
+
+
+def check_sum(file: IO[bytes], name: str, expected: str, source: str) -> None:
+    """Warn only: a file that was trimmed or annotated on purpose is still worth reading."""
+    digest = hashlib.sha512()
+    while piece := file.read(2**20):
+        digest.update(piece)
+    if digest.hexdigest() != expected.strip().lower():
+        log.warning("%s fails its checksum (%s), so it was changed or damaged", name, source)
 
 
 def first_problem(error: ValidationError) -> str:

@@ -1,110 +1,107 @@
-"""A SigMF recording or collection as a source."""
+"""Finding a SigMF recording or collection, and opening what belongs to it."""
 
 import logging
-from pathlib import PurePosixPath
+from dataclasses import replace
+from pathlib import Path, PurePosixPath
 
-import numpy as np
-
-from streamproc.arraytypes import Block
-from streamproc.config.array import ArrayConfig
 from streamproc.errors import InputError
-from streamproc.recordings.folders import Folder, beside
+from streamproc.recordings.folders import Folder, beside, in_archive, on_disk
 from streamproc.recordings.journal import COVARIANCES, JOURNAL, SNAPSHOTS, journalled_source
+from streamproc.recordings.request import Request
 from streamproc.recordings.sigmf.dataset import Dataset
-from streamproc.recordings.sigmf.metadata import COLLECTION, META, read_collection
-from streamproc.recordings.source import Source, Stretch, check_carrier, plain_source
+from streamproc.recordings.sigmf.metadata import (
+    COLLECTION,
+    DATA,
+    META,
+    check_sum,
+    read_collection,
+    read_metadata,
+)
+from streamproc.recordings.source import Source
+from streamproc.recordings.streams import Stream
 
 log = logging.getLogger(__name__)
 
-
-def find_recording(folder: Folder) -> str:
-    """The one collection or recording that a directory or an archive is about."""
-    # macOS leaves a hidden twin beside each file.
-    names = sorted(name for name in folder.sizes if not PurePosixPath(name).name.startswith("._"))
-    recordings = [name for name in names if name.endswith(META)]
-    leaves = {PurePosixPath(name).name for name in names}
-    if JOURNAL in leaves and leaves.isdisjoint([SNAPSHOTS + META, COVARIANCES + META]):
-        raise InputError("it is a recorded run without any snapshots")
-    found = (
-        [name for name in names if name.endswith(COLLECTION)]
-        or [name for name in recordings if PurePosixPath(name).name == SNAPSHOTS + META]
-        or [name for name in recordings if PurePosixPath(name).name == COVARIANCES + META]
-        or recordings
-    )
-    if not found:
-        raise InputError(f"it has no {META} file")
-    if len(found) > 1:
-        raise InputError(
-            f"it has several recordings ({', '.join(found):.200}); name one of them, or list "
-            f"them in channel order in a {COLLECTION}"
-        )
-    return found[0]
+_ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".zip", ".tar", ".tar.gz", ".tgz", ".tar.xz")
+SUFFIXES = (META, DATA, COLLECTION, *_ARCHIVES)
 
 
-def read_sigmf(folder: Folder, name: str, array: ArrayConfig) -> Source:
-    """`name` is that of a metadata or collection file in `folder`."""
-    is_collection = name.lower().endswith(COLLECTION)
-    names = _streams(folder, name) if is_collection else [name]
-    datasets = [Dataset(folder, name) for name in names]
-    first = datasets[0]
-    channels, needed = sum(dataset.channels for dataset in datasets), array.build().channels
-    if channels != needed and not first.fields.snapshot_rate:
-        advice = f"; if it is one of a set, give their {COLLECTION}" if channels == 1 else ""
-        raise InputError(f"it has {channels} channels, but the config's array has {needed}{advice}")
-    sample_rate_hz = first.fields.snapshot_rate or first.fields.sample_rate or array.sample_rate_hz
-    for dataset in datasets:
-        for capture in dataset.captures:
-            check_carrier(capture.frequency, sample_rate_hz, array.carrier_hz)
-
-    if first.fields.journal and not is_collection:
-        journal = beside(name, first.fields.journal)
-        if journal in folder.sizes:
-            return journalled_source(folder, journal, first, needed, sample_rate_hz)
+def read_sigmf(path: Path, request: Request) -> Source | list[Stream]:
+    """`path` is a directory, or ends in one of `SUFFIXES`."""
+    folder, names = _locate(path, request)
+    if names[0].lower().endswith(COLLECTION):
+        names = _streams(folder, names[0])
+    datasets = [Dataset(folder, name, request.datatype) for name in names]
+    first, default_rate_hz = datasets[0], request.config.array.sample_rate_hz
+    if first.fields.journal and len(datasets) == 1:
+        if (journal := beside(first.name, first.fields.journal)) in folder.sizes:
+            rate_hz = first.fields.snapshot_rate or first.fields.sample_rate or default_rate_hz
+            source = journalled_source(folder, journal, first, request.channels, rate_hz)
+            centre_hz = first.captures[0].frequency
+            return replace(source, tunings=[(source.span_ns[0], centre_hz)] if centre_hz else [])
+        if first.fields.snapshot_rate:
+            raise InputError(f"{journal} is missing, and with it the covariances' counts and times")
         log.warning("%s is missing, and with it the run's blocks, telemetry and steering", journal)
-
-    def read(start: int, count: int) -> Block:
-        blocks = [dataset.read(start, count) for dataset in datasets]
-        return np.concatenate(blocks, axis=1) if is_collection else blocks[0]
-
-    return plain_source(read, _common_stretches(datasets, sample_rate_hz), sample_rate_hz)
+    return [dataset.stream(default_rate_hz) for dataset in datasets]
 
 
-def _streams(folder: Folder, collection: str) -> list[str]:
-    """Each stream's metadata file. In an archive, each may have a directory of its own."""
-    names = []
-    for stream in read_collection(folder, collection):
-        leaf = PurePosixPath(stream.replace("\\", "/")).name
-        places = (stream, leaf, f"{leaf.removesuffix(META)}/{leaf}")
-        paths = [beside(collection, place) for place in places]
-        names.append(next((path for path in paths if path in folder.sizes), paths[0]))
-        if names[-1] in names[:-1]:
-            raise InputError(f"the collection lists {leaf} twice")
+def _locate(path: Path, request: Request) -> tuple[Folder, list[str]]:
+    """The files within reach, and the names of a collection or of recordings among them."""
+    name = path.name.lower()
+    if path.is_dir():
+        folder = on_disk(path, request, depth=2)
+    elif name.endswith(_ARCHIVES):
+        folder = in_archive(path, request)
+    else:
+        described = path.with_suffix(META) if name.endswith(DATA) else path
+        return on_disk(path.parent, request, 2 * name.endswith(COLLECTION)), [described.name]
+    return folder, _find_recordings(folder)
+
+
+def _find_recordings(folder: Folder) -> list[str]:
+    """What a directory or an archive is about. What lies deeper is passed over."""
+    # macOS leaves a hidden twin beside each file.
+    paths = [path for path in map(PurePosixPath, sorted(folder.sizes)) if path.name[:2] != "._"]
+    paths = [path for path in paths if path.suffix in (META, COLLECTION) or path.name == JOURNAL]
+    top = min((len(path.parts) for path in paths), default=0)
+    paths = [path for path in paths if len(path.parts) == top]
+    found = (
+        [path for path in paths if path.suffix == COLLECTION]
+        or [path for path in paths if path.name == SNAPSHOTS + META]
+        or [path for path in paths if path.name == COVARIANCES + META]
+    )
+    if not found and any(path.name == JOURNAL for path in paths):
+        raise InputError("it is a recorded run without any snapshots")
+    if not (names := [str(path) for path in found or paths]):
+        raise InputError(f"it has no {META} file")
+    if len(names) > 1 and (found or not _are_numbered(folder, names)):
+        raise InputError(
+            f"it has several recordings ({', '.join(names):.200}); name one of them, or all in "
+            f"channel order, or list them in a {COLLECTION}"
+        )
     return names
 
 
-def _common_stretches(datasets: list[Dataset], sample_rate_hz: float) -> list[Stretch]:
-    """The stretches of streams that were sampled together, as far as the shortest goes."""
-    shortest = min(datasets, key=lambda dataset: dataset.snapshots)
-    for dataset in datasets:
-        ours, theirs = _layout(shortest, shortest.snapshots), _layout(dataset, shortest.snapshots)
-        for aspect in ours:
-            if ours[aspect] != theirs[aspect]:
-                raise InputError(f"{shortest.name} and {dataset.name} differ in their {aspect}")
-    if (longest := max(dataset.snapshots for dataset in datasets)) > shortest.snapshots:
-        left_out = longest - shortest.snapshots
-        log.warning("%s ends early; the last %d snapshots are left out", shortest.name, left_out)
-    return shortest.stretches(sample_rate_hz)
+def _are_numbered(folder: Folder, names: list[str]) -> bool:
+    indices = {read_metadata(folder, name).global_.channel_index for name in names}
+    return len(indices - {None}) == len(names)
 
 
-def _layout(dataset: Dataset, snapshots: int) -> dict[str, object]:
-    """What the streams of one array must have in common over their first `snapshots`."""
-    leads = {
-        capture.global_index - capture.sample_start: capture.sample_start
-        for capture in reversed(dataset.captures)
-        if capture.global_index is not None and capture.sample_start < snapshots
-    }
-    return {
-        "core:datatype": dataset.fields.datatype,
-        "core:sample_rate": dataset.fields.sample_rate,
-        "core:global_index, so they are not aligned": {k: v for k, v in leads.items() if k},
-    }
+def _streams(folder: Folder, collection: str) -> list[str]:
+    """Each stream's metadata file: where it is said to be, or else the only one of its name."""
+    names = []
+    for stream, checksum in read_collection(folder, collection):
+        leaf = PurePosixPath(stream.replace("\\", "/")).name
+        places = (stream, leaf, f"{leaf.removesuffix(META)}/{leaf}")
+        found = [name for place in places if (name := beside(collection, place)) in folder.sizes]
+        found = found[:1] or [name for name in folder.sizes if PurePosixPath(name).name == leaf]
+        if len(found) != 1:
+            cause = f"is in several folders ({', '.join(found):.200})" if found else "is missing"
+            raise InputError(f"{leaf} {cause}")
+        if found[0] in names:
+            raise InputError(f"the collection lists {leaf} twice")
+        if checksum:
+            with folder.open(found[0]) as file:
+                check_sum(file, found[0], checksum, "the collection's hash")
+        names += found
+    return names
