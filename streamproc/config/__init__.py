@@ -15,6 +15,7 @@ from streamproc.config.coupling import CouplingConfig
 from streamproc.config.documents import Section, load_document, validate
 from streamproc.config.pattern import PatternConfig
 from streamproc.config.pilot import PilotConfig
+from streamproc.config.radios import DifiConfig, MavlinkConfig
 from streamproc.config.receivers import ReceiversConfig
 from streamproc.config.scene import SceneConfig
 from streamproc.config.stream import GnuRadioConfig, MetricsConfig, SecurityConfig, StreamConfig
@@ -40,6 +41,8 @@ class Config(Section):
     beamformer: BeamformerConfig = BeamformerConfig()
     stream: StreamConfig = StreamConfig()
     gnuradio: GnuRadioConfig = GnuRadioConfig()
+    difi: DifiConfig = DifiConfig()
+    mavlink: MavlinkConfig = MavlinkConfig()
     security: SecurityConfig = SecurityConfig()
     metrics: MetricsConfig = MetricsConfig()
 

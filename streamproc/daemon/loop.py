@@ -19,7 +19,8 @@ from streamproc.daemon.solver_thread import SolverThread
 from streamproc.messages.descriptions import describe_weights
 from streamproc.messages.types import Summand
 from streamproc.pipeline.stages import Pipeline
-from streamproc.transport.sockets import DaemonSockets, Socket, receive_now
+from streamproc.transport.sockets import DaemonSockets, receive_now
+from streamproc.transport.watching import SenderWatch
 
 log = logging.getLogger(__name__)
 
@@ -117,8 +118,10 @@ class Daemon:
             self._inbox.fileno(): self._inbox.run_pending,
             sockets.control: self._control.serve,
         }
-        for monitor in sockets.disconnects:
-            handlers[monitor] = partial(self._count_disconnect, monitor)
+        for watch in sockets.sender_watches:
+            handlers[watch.monitor] = partial(self._count_disconnects, watch)
+        if sockets.radio_dialler is not None:
+            handlers[sockets.radio_dialler.monitor] = sockets.radio_dialler.read_events
         for outlet in downstream.outlets:
             if outlet.is_publisher:
                 handlers[outlet.socket] = partial(downstream.greet, outlet)
@@ -136,6 +139,8 @@ class Daemon:
                 self._flush_radio(only_if_paused=True)
         for source, _ in ready:
             self._handlers[source]()
+        if self._sockets.radio_dialler is not None:
+            self._sockets.radio_dialler.redial_if_due()
         return is_blocked or bool(ready)
 
     def _wait_for_readers(self, timeout_ms: int) -> list[tuple[Any, int]]:
@@ -205,7 +210,5 @@ class Daemon:
             self._downstream.send_weights(weights)
             self._downstream.send_beam(admitted[0])
 
-    def _count_disconnect(self, monitor: Socket) -> None:
-        if receive_now(monitor):
-            self._counters.sender_disconnects += 1
-            log.info("a sender left, or was cut off for a wrong key or an oversized message")
+    def _count_disconnects(self, watch: SenderWatch) -> None:
+        self._counters.sender_disconnects += watch.count_disconnects()

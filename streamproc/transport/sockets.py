@@ -82,7 +82,6 @@ class DaemonSockets:
         self.control = self._serve("control", zmq.ROUTER, queue, _MAX_REQUEST_BYTES)
         self.tap = self._serve("tap", zmq.XPUB, _TAP_QUEUE_FACTOR * queue, _MAX_REQUEST_BYTES)
         self.sender_watches = [SenderWatch(self.snapshots), SenderWatch(self.telemetry)]
-        self.disconnects = [watch.monitor for watch in self.sender_watches]
 
         self.radio_samples: Socket | None = None
         self.radio_dialler: Dialler | None = None
