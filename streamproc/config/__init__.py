@@ -13,6 +13,7 @@ from streamproc.config.band import BandConfig
 from streamproc.config.beamformer import BeamformerConfig
 from streamproc.config.coupling import CouplingConfig
 from streamproc.config.documents import Section, load_document, validate
+from streamproc.config.mistakes import check_places, check_search
 from streamproc.config.pattern import PatternConfig
 from streamproc.config.pilot import PilotConfig
 from streamproc.config.radios import DifiConfig, MavlinkConfig
@@ -49,14 +50,16 @@ class Config(Section):
     @classmethod
     def from_dict(cls, sections: Mapping[str, Any]) -> Self:
         """A config from the file's sections as dicts. Paths are relative to the working folder."""
-        return validate(cls, sections)
+        config = validate(cls, sections)
+        check_search(config.array, config.scene, config.beamformer)
+        return config
 
     def updated(self, **sections: Mapping[str, Any]) -> Self:
         """A copy with some keys changed: `config.updated(beamformer={"method": "smi"})`."""
         document = self.model_dump()
         for name, keys in sections.items():
             document[name] = {**document.get(name, {}), **keys}
-        return self.from_dict(document)
+        return validate(type(self), document)  # `steer` may look outside the search
 
     @property
     def beam_rate_hz(self) -> float:
@@ -73,6 +76,7 @@ class Config(Section):
             raise ValueError(f"receivers.masked: channels run from 0 to {channels[-1]}")
         if len(channels) - len(masked) < 2:
             raise ValueError("receivers.masked: leaves fewer than two channels")
+        check_places(self.array, self.pattern, self.receivers)
         return self
 
     @model_validator(mode="after")
@@ -100,4 +104,6 @@ class Config(Section):
 
 def load_config(path: str | PathLike[str], overrides: Iterable[str] = ()) -> Config:
     """Read a TOML config. Each override is `section.key=value`. Raises `InputError`."""
-    return load_document(Config, Path(path), overrides)
+    config = load_document(Config, Path(path), overrides)
+    check_search(config.array, config.scene, config.beamformer)
+    return config

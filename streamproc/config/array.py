@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import (
+    BeforeValidator,
     Field,
     NonNegativeFloat,
     PositiveFloat,
@@ -13,11 +14,11 @@ from pydantic import (
 from streamproc.array.geometry import LIGHT_M_S, Geometry, two_ring_basis
 from streamproc.arraytypes import Real
 from streamproc.config.documents import AnyCase, Section
+from streamproc.config.layouts import MAX_CHANNELS, laid_out
 from streamproc.config.pattern import PatternConfig
 from streamproc.config.scene import Angle
 from streamproc.errors import InputError
 
-MAX_CHANNELS = 512
 MAX_ACPS = 16
 MAX_APERTURE_WAVELENGTHS = 2000
 
@@ -39,7 +40,7 @@ class ArrayConfig(Section):
     elements: tuple[RingSize, RingSize] | None = None
     design_radii_m: tuple[PositiveFloat, PositiveFloat] | None = None
     acp_error_m: tuple[NonNegativeFloat, NonNegativeFloat] | None = None
-    positions_m: Points | None = None
+    positions_m: Annotated[Points | None, BeforeValidator(laid_out)] = None
     acp_basis_m: Annotated[list[Points], Field(min_length=1, max_length=MAX_ACPS)] | None = None
     design_acp: list[float] | None = None
     acp_error: list[NonNegativeFloat] | None = None

@@ -25,7 +25,7 @@ class Pipeline:
 
     def __init__(self, config: Config) -> None:
         self.config = config
-        self.geometry = config.array.build()
+        self.geometry = config.array.build(config.pattern)
         self._receivers = Receivers.from_config(config.receivers, self.geometry.channels)
         self._lookup = open_lookup(config.coupling, self.geometry)
         self._method = self._solved_by = make_method(config, self.geometry)

@@ -76,7 +76,7 @@ def _feed_currents(positions: Real, radius: float, cards: list[str]) -> Complex:
         raise SystemExit("this needs the nec2c program: apt-get install nec2c")
     wires = [
         f"GW {tag} {SEGMENTS} {x:.6f} {y:.6f} -0.25 {x:.6f} {y:.6f} 0.25 {radius:g}"
-        for tag, (x, y) in enumerate(positions, 1)
+        for tag, (x, y, *_) in enumerate(positions, 1)
     ]
     deck = ["CE", *wires, "GE 0", f"FR 0 1 0 0 {_FREQUENCY_MHZ} 0", *cards, "EN\n"]
     with tempfile.TemporaryDirectory() as folder:
