@@ -13,7 +13,8 @@ def _check_endpoint(endpoint: str, info: ValidationInfo) -> str:
     match = re.fullmatch(r"tcp://[^\s/;]+:(\d{1,5}|\*)|ipc://.+", endpoint)
     if match is None or int((match[1] or "*").replace("*", "0")) > 65535:
         raise ValueError(f"should be tcp://HOST:PORT or ipc://PATH, got {endpoint!r}")
-    if path := re.fullmatch(r"ipc://([^@*].*)", endpoint):  # those two name no file
+    is_elsewhere = (info.context or {}).get("folder", Path()) != Path()
+    if is_elsewhere and (path := re.fullmatch(r"ipc://([^@*].*)", endpoint)):  # @ and * are no file
         return f"ipc://{beside_document(Path(path[1]), info)}"
     return endpoint
 

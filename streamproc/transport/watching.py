@@ -39,7 +39,7 @@ class Dialler:
         self.is_connected = False
         self.problem: str | None = None
         """What made the last connection fail, until another is made."""
-        self._endpoint, self._advice = endpoint, advice
+        self.endpoint, self._advice = endpoint, advice
         self._failure, self._due_s = Failure.HANDSHAKE, math.inf
         socket.connect(endpoint)
 
@@ -67,13 +67,13 @@ class Dialler:
         self.read_events()
         if time.monotonic() < self._due_s:
             return False
-        problem = f"{self._endpoint} {self._advice[self._failure]}"
+        problem = f"{self.endpoint} {self._advice[self._failure]}"
         if problem != self.problem:
             log.warning("%s; redialling", problem)
         self.problem, self._failure, self._due_s = problem, Failure.HANDSHAKE, math.inf
         with contextlib.suppress(zmq.ZMQError):  # it may have forgotten the endpoint already
-            self.socket.disconnect(self._endpoint)
-        self.socket.connect(self._endpoint)
+            self.socket.disconnect(self.endpoint)
+        self.socket.connect(self.endpoint)
         return True
 
 

@@ -1,0 +1,1 @@
+"""DIFI, the profile of VITA 49.2: one stream of packets for each channel."""
