@@ -12,7 +12,7 @@ from streamproc.text.printable import printable
 
 # Each is a module of this package that defines `command`.
 COMMANDS = (
-    "demo", "init", "run", "replay", "ctl", "process", "record", "hil", "monitor", "mcm",
+    "demo", "init", "run", "replay", "feed", "ctl", "process", "record", "hil", "monitor", "mcm",
     "evaluate", "keys",
 )  # fmt: skip
 
