@@ -34,7 +34,7 @@ def command(config: Config, scenario_path: Path, out: Path, running: bool, flat_
     from streamproc.rig.report import report_html
 
     scenario = load_scenario(scenario_path, config)
-    if not scenario.limits.model_dump(exclude={"percentile"}, exclude_none=True):
+    if not scenario.limits.any_set:
         raise InputError(f"{scenario_path}: no [limits] to judge by, such as sinr_loss_db = 2")
     simulation = Simulation(config, scenario)
     out.mkdir(parents=True, exist_ok=True)

@@ -10,6 +10,7 @@ from streamproc.array.sectors import field_of_view
 from streamproc.arraytypes import Complex, Real
 from streamproc.simulation import Truth
 from streamproc.simulation.scorecard import Scorecard
+from streamproc.simulation.space import unit_vectors
 
 BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#c1272d", "#8a8a8a"
 _PATTERN_FLOOR_DB = -80.0
@@ -30,11 +31,13 @@ def draw_shape(axes: Axes, card: Scorecard) -> None:
 
     if geometry.acp_count:
         start_m = geometry.positions(simulation.motion.true_acp(0.0))
-        axes.plot(*start_m.T, ".", color=GREY, label="true, at the start")
-    end_m = geometry.positions(simulation.truth(seq).manifold.acp)
-    axes.plot(*end_m.T, "o", color="black", fillstyle="none", label="true, at the end")
+        axes.plot(*start_m.T[:2], ".", color=GREY, label="true, at the start")
+    end_m = geometry.positions(simulation.truth(seq).array.acp)
+    axes.plot(*end_m.T[:2], "o", color="black", fillstyle="none", label="true, at the end")
     if geometry.acp_count and weights.estimate.acp is not None:
-        axes.plot(*geometry.positions(weights.estimate.acp).T, "+", color=BLUE, label="estimated")
+        axes.plot(
+            *geometry.positions(weights.estimate.acp).T[:2], "+", color=BLUE, label="estimated"
+        )
     axes.set(title="Array shape", xlabel="x, m", ylabel="y, m")
     axes.set_aspect("equal", adjustable="datalim")
     legend_below(axes)
@@ -42,9 +45,9 @@ def draw_shape(axes: Axes, card: Scorecard) -> None:
 
 def pattern_angles_deg(truth: Truth) -> Real:
     """The array's field of view or, if a source lies outside it, the whole circle."""
-    low, high = field_of_view(truth.manifold.geometry, truth.look_deg)
+    low, high = field_of_view(truth.array.geometry, truth.look_deg[0])
     if np.any((truth.angles_deg - low) % 360 > high - low):
-        low, high = truth.look_deg - 180, truth.look_deg + 180
+        low, high = truth.look_deg[0] - 180, truth.look_deg[0] + 180
     return np.linspace(low, high, 1441)
 
 
@@ -56,7 +59,7 @@ def draw_patterns(axes: Axes, truth: Truth, beams: Mapping[str, tuple[Complex, s
     # Nulls are narrower than any grid.
     angles_deg = np.union1d(grid_deg, sources_deg)
     for label, (w, colour) in beams.items():
-        gains_db = truth.pattern_db(w, angles_deg)
+        gains_db = truth.gains_db(w, truth.array.response(unit_vectors(angles_deg)))
         axes.plot(angles_deg, gains_db - gains_db.max(), color=colour, label=label, lw=1.2)
     wanted = (truth.powers > 0) & ~truth.interferers
     for label, which, colour in (("wanted", wanted, GREEN), ("interferer", truth.interferers, RED)):

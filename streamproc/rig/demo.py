@@ -16,6 +16,7 @@ from streamproc.rig.player import Player, Tally
 from streamproc.rig.replay import describe_tally, play_with_progress, score_table
 from streamproc.simulation import Simulation, load_scenario
 from streamproc.simulation.scorecard import Scorecard
+from streamproc.simulation.space import in_space, unit_vectors
 
 
 class PlainMvdr:
@@ -35,7 +36,8 @@ class PlainMvdr:
                 acp = message.values
                 continue
             block = message.block.astype(complex)
-            steering = simulation.geometry.steering(simulation.config.scene.look_deg, acp)
+            geometry, look = simulation.geometry, unit_vectors(simulation.config.scene.look_deg)
+            steering = np.exp(1j * geometry.wavenumber * in_space(geometry.positions(acp)) @ look)
             self.w = np.linalg.solve(block.T @ block.conj(), steering)
             self.sinr_db[message.seq] = simulation.truth(message.seq).sinr_db(self.w)
 

@@ -1,67 +1,74 @@
-"""The array's true motion, and what its sensors report of it."""
+"""The array's true shape and attitude, and what its sensors report of them."""
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from streamproc.array.geometry import Geometry
 from streamproc.arraytypes import Real
-from streamproc.messages.types import Acp
-from streamproc.simulation.scenario import Fault, Scenario
+from streamproc.messages.types import Acp, Attitude
+from streamproc.simulation.draws import Draw
+from streamproc.simulation.scenario import Scenario
+from streamproc.simulation.sections import Flight
+from streamproc.simulation.sensors import Sensor
+
+_LEVEL = Flight(angles_deg=[(0.0, 0.0, 0.0)], rate_hz=0.0)
 
 
 class Motion:
-    """`sensor_rng` gives the generator of each report's noise, by the report's number."""
-
-    def __init__(
-        self,
-        scenario: Scenario,
-        geometry: Geometry,
-        rng: np.random.Generator,
-        sensor_rng: Callable[[int], np.random.Generator],
-    ) -> None:
+    def __init__(self, scenario: Scenario, geometry: Geometry) -> None:
         shape, telemetry, none = scenario.shape, scenario.telemetry, [0.0] * geometry.acp_count
-        self._times_s = np.array(shape.times_s)
-        self._tracks = np.array(shape.acp or [geometry.design_acp.tolist()]).T.copy()
-        self._unseen = rng.uniform(-1, 1, geometry.acp_count) * (shape.spread or none)
-        self._bias, self._noise = np.array(telemetry.bias or none), telemetry.noise
-        self._sensor_rng = sensor_rng
-        self._rate_hz = telemetry.rate_hz if geometry.acp_count else 0.0
-        self._late = scenario.faults("late-telemetry")
-        self._frozen = scenario.faults("frozen-telemetry")
+        flight, seed = scenario.attitude or _LEVEL, scenario.seed
+        self._shape = _Waypoints(shape.times_s, np.array(shape.acp or [geometry.design_acp]))
+        self._unseen = Draw.SHAPE.rng(seed).uniform(-1, 1, len(none)) * (shape.spread or none)
+        self.true_attitude_deg = _Waypoints(flight.times_s, np.array(flight.angles_deg))
+        """The aircraft's [roll, pitch, yaw] at a time in seconds."""
+        self._shape_sensor = Sensor(
+            self._shape,
+            telemetry.rate_hz if geometry.acp_count else 0.0,
+            np.array(telemetry.bias or none),
+            telemetry.noise,
+            partial(Draw.TELEMETRY.rng, seed),
+            [fault for fault in scenario.fault if fault.spoils("acp")],
+        )
+        self._autopilot = Sensor(
+            self.true_attitude_deg,
+            flight.rate_hz,
+            np.array(flight.bias_deg),
+            list(flight.noise_deg),
+            partial(Draw.ATTITUDE.rng, seed),
+            [fault for fault in scenario.fault if fault.spoils("attitude")],
+        )
 
     def true_acp(self, t_s: float) -> Real:
-        return self._on_trajectory(t_s) + self._unseen
+        return self._shape(t_s) + self._unseen
 
-    def reports(self, after_s: float | None, until_s: float) -> Iterator[Acp]:
+    def reports(self, after_s: float | None, until_s: float) -> Iterator[Acp | Attitude]:
         """The telemetry that arrives in (after_s, until_s]; for None, the last period's."""
-        if not self._rate_hz:
-            return
-        for fault in (*self._late, None):
-            delay_s = (fault and fault.delay_s) or 0.0
-            last = self._newest(until_s - delay_s)
-            first = last if after_s is None else self._newest(after_s - delay_s) + 1
-            for number in range(max(first, 0), last + 1):
-                t_s = number / self._rate_hz
-                if _first_on(self._late, t_s) is fault:
-                    yield Acp(round(t_s * 1e9), self._reading(number).tolist())
+        for t_ns, values in self._shape_sensor.reports(after_s, until_s):
+            yield Acp(t_ns, values)
+        for t_ns, angles_deg in self._autopilot.reports(after_s, until_s):
+            yield Attitude(t_ns, *_as_autopilots_report(*angles_deg))
 
-    def _newest(self, t_s: float) -> int:
-        """The number of the last report made by `t_s`."""
-        return math.floor(t_s * self._rate_hz + 1e-6)
 
-    def _reading(self, number: int) -> Real:
-        if frozen := _first_on(self._frozen, number / self._rate_hz):
-            number = self._newest(frozen.start_s)
-        reading: Real = self._on_trajectory(number / self._rate_hz) + self._bias
-        if self._noise:
-            reading += self._sensor_rng(number).normal(0.0, self._noise)
-        return reading
+class _Waypoints:
+    """Straight lines between rows of `values`, at rest before the first and after the last."""
 
-    def _on_trajectory(self, t_s: float) -> Real:
+    def __init__(self, times_s: list[float], values: Real) -> None:
+        self._times_s, self._tracks = np.array(times_s), values.T.copy()
+
+    def __call__(self, t_s: float) -> Real:
         return np.array([np.interp(t_s, self._times_s, track) for track in self._tracks])
 
 
-def _first_on(faults: list[Fault], t_s: float) -> Fault | None:
-    return next((fault for fault in faults if fault.is_on(t_s)), None)
+def _as_autopilots_report(roll: float, pitch: float, yaw: float) -> tuple[float, float, float]:
+    """The same attitude, with the pitch within ±90° and the others within ±180°."""
+    pitch = _wrapped(pitch)
+    if abs(pitch) > 90:
+        roll, pitch, yaw = roll + 180, _wrapped(180 - pitch), yaw + 180
+    return _wrapped(roll), pitch, _wrapped(yaw)
+
+
+def _wrapped(angle_deg: float) -> float:
+    return (angle_deg + 180) % 360 - 180

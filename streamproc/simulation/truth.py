@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamproc.array.manifold import Manifold
 from streamproc.arraytypes import Complex, Mask, Real
+from streamproc.simulation.antennas import TrueArray
+from streamproc.simulation.space import unit_vectors
 
 _TINY = 1e-30
 
@@ -19,26 +20,53 @@ def decibels(power: ArrayLike) -> Real:
 
 
 @dataclass(frozen=True, eq=False)
-class Truth:
-    """Uncorrelated sources in white noise of unit power. A score that has no meaning is NaN."""
+class Cells:
+    """The wanted source's band, in cells so narrow that nothing changes within one."""
 
-    manifold: Manifold
-    """The true shape, coupling and receivers. A dead channel's row is zero."""
+    responses: Complex
+    """(cells, channels, sources)."""
+    reference: Complex
+    """The response that the beam is for, (cells, channels)."""
+    shares: Real
+    """Of each source's power, (cells, sources)."""
+    noise: Real
+    """Its power in one channel, (cells,)."""
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """Uncorrelated sources in noise of unit power, as one beam sees them.
+
+    A score that has no meaning is NaN. Angles are in the world's axes.
+    """
+
+    array: TrueArray
     angles_deg: Real
-    """(sources,)."""
+    """Azimuths, (sources,)."""
+    elevations_deg: Real
+    ranges_m: Real
+    """Infinite for a source that is far away."""
     powers: Real
     """Over the noise in one channel, (sources,). Zero while a source is off."""
     wanted: int | None
-    look_deg: float
+    look_deg: tuple[float, float]
+    """The config's azimuth and elevation."""
     alive: Mask
     """The channels that deliver samples, (channels,)."""
     usable: Mask
     """Those of them that the config does not mask: all that the optimum may use."""
+    band: Cells | None = None
+    """None where nothing depends on frequency."""
+
+    @cached_property
+    def directions(self) -> Real:
+        """Unit vectors, (sources, 3)."""
+        return unit_vectors(self.angles_deg, self.elevations_deg)
 
     @cached_property
     def responses(self) -> Complex:
-        """(channels, sources)."""
-        return self.manifold.response(self.angles_deg)
+        """At the carrier, and without the receivers' delays and ripple, (channels, sources)."""
+        return self.array.response(self.directions, self.ranges_m)
 
     @cached_property
     def interferers(self) -> Mask:
@@ -46,27 +74,32 @@ class Truth:
         mask: Mask = (self.powers > 0) & (np.arange(len(self.powers)) != self.wanted)
         return mask
 
+    @property
+    def aim(self) -> tuple[Real, float]:
+        """The wanted source's direction and range, on or off; without one, the config's look."""
+        if self.wanted is None:
+            return unit_vectors(*self.look_deg), np.inf
+        return self.directions[self.wanted], float(self.ranges_m[self.wanted])
+
     @cached_property
     def optimum_weights(self) -> Complex:
-        """MVDR weights from the true response and interference covariance, (channels,)."""
-        loud = self.responses[self.usable] * np.sqrt(self.powers * self.interferers)
-        response = self._reference[self.usable]
-        direction = np.linalg.solve(loud @ loud.conj().T + np.eye(len(loud)), response)
-        w = np.zeros(len(self.usable), dtype=complex)
-        w[self.usable] = direction / np.vdot(response, direction)
-        return w
+        """MVDR weights from `responses` and the true interference covariance, (channels,)."""
+        best: Complex = self._mvdr(self._at_carrier)[0]
+        return best
 
     @cached_property
     def optimum_db(self) -> float:
-        """The highest output SINR that any weights can reach."""
-        return self.sinr_db(self.optimum_weights)
+        """The highest output SINR of an undistorted beam, with weights for each frequency."""
+        return self.sinr_db(self._mvdr(self._cells))
 
     def sinr_db(self, w: Complex) -> float:
-        """The output SINR of y = wᴴx."""
+        """The output SINR of y = wᴴx. `w` is (channels,), or has a row for each cell."""
         if self.wanted is None or not self.powers[self.wanted]:
             return np.nan
-        outputs = self.powers * np.abs(w.conj() @ self.responses) ** 2
-        unwanted = outputs[self.interferers].sum() + np.sum(np.abs(w[self.alive]) ** 2)
+        cells = self._cells
+        outputs = self.powers * np.sum(self._gains(w) * cells.shares, axis=0)
+        noise = np.sum(cells.noise * np.sum(np.abs(w[..., self.alive]) ** 2, axis=-1))
+        unwanted = outputs[self.interferers].sum() + noise
         return float(decibels(outputs[self.wanted] / max(unwanted, _TINY)))
 
     def loss_db(self, w: Complex) -> float:
@@ -74,22 +107,42 @@ class Truth:
 
     def null_depth_db(self, w: Complex) -> float:
         """How far the shallowest null on an interferer lies below the gain on the wanted source."""
-        if not self.interferers.any():
+        cells = self._cells
+        shares = cells.shares.sum(axis=0)
+        if not (heard := self.interferers & (shares > 0)).any():
             return np.nan
-        return -float(self.gains_db(w, self.responses[:, self.interferers]).max())
-
-    def pattern_db(self, w: Complex, angles_deg: Real) -> Real:
-        """The true array's gain at each angle, over its gain on the wanted source."""
-        return self.gains_db(w, self.manifold.response(angles_deg))
+        gains = np.sum(self._gains(w) * cells.shares, axis=0)[heard] / shares[heard]
+        reference = np.average(np.abs(cells.reference @ w.conj()) ** 2, weights=cells.noise)
+        return float(decibels(reference) - decibels(gains.max()))
 
     def gains_db(self, w: Complex, responses: Complex) -> Real:
         """The gain on each of `responses`, (channels, n), over the gain on the wanted source."""
-        reference = abs(np.vdot(w, self._reference)) ** 2
+        reference = abs(np.vdot(w, self._at_carrier.reference[0])) ** 2
         return decibels(np.abs(w.conj() @ responses) ** 2) - decibels(reference)
 
+    @property
+    def _cells(self) -> Cells:
+        return self.band or self._at_carrier
+
     @cached_property
-    def _reference(self) -> Complex:
-        """The wanted source's response, on or off; without one, that of the look direction."""
+    def _at_carrier(self) -> Cells:
         if self.wanted is None:
-            return self.manifold.response(self.look_deg)
-        return self.responses[:, self.wanted]
+            reference = self.array.response(self.aim[0][None]).T
+        else:
+            reference = self.responses[None, :, self.wanted]
+        return Cells(self.responses[None], reference, np.ones((1, len(self.powers))), np.ones(1))
+
+    def _gains(self, w: Complex) -> Real:
+        """The power gain on each source, (cells, sources)."""
+        gains: Real = np.abs(w.conj()[..., None, :] @ self._cells.responses)[:, 0] ** 2
+        return gains
+
+    def _mvdr(self, cells: Cells) -> Complex:
+        """(cells, channels). With R = I + AAᴴ, R⁻¹b = b − A (I + AᴴA)⁻¹ Aᴴb."""
+        levels = self.powers * self.interferers * cells.shares / cells.noise[:, None]
+        loud = self.usable[:, None] * cells.responses * np.sqrt(levels)[:, None]
+        b = (self.usable * cells.reference)[..., None]
+        adjoint = loud.conj().swapaxes(1, 2)
+        w = b - loud @ np.linalg.solve(np.eye(len(self.powers)) + adjoint @ loud, adjoint @ b)
+        scaled: Complex = w[..., 0] / np.maximum(np.sum(b.conj() * w, axis=1).real, _TINY)
+        return scaled

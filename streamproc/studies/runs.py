@@ -12,7 +12,8 @@ from streamproc.arraytypes import Complex
 from streamproc.messages.types import Acp, Snapshots
 from streamproc.pipeline.stages import Pipeline
 from streamproc.simulation import Simulation, Truth
-from streamproc.simulation.coupling import true_coupling
+from streamproc.simulation.fixtures import Fixtures
+from streamproc.simulation.space import unit_vectors
 from streamproc.studies.study import Scores, Study
 from streamproc.tables import open_lookup
 
@@ -32,7 +33,7 @@ class Bench:
     def __init__(self, study: Study, methods: Sequence[str]) -> None:
         self._study = study
         geometry = study.config.array.build()
-        self._coupling = true_coupling(study.scenario.coupling.truth, geometry)
+        self._fixtures = Fixtures.load(study.config, study.scenario)
         # Reading a table takes longer than a run, so the pipelines share one.
         self._lookup = open_lookup(study.config.coupling, geometry)
         self._configs = [
@@ -68,7 +69,7 @@ class Bench:
                 source.model_copy(update={"power_db": point}) if source.wanted else source
                 for source in scenario.source
             ]
-        return Simulation(config, scenario.model_copy(update=changes), self._coupling)
+        return Simulation(config, scenario.model_copy(update=changes), self._fixtures)
 
 
 def score_runs(study: Study, methods: Sequence[str], runs: range) -> Scores:
@@ -110,12 +111,12 @@ def _feed(pipeline: Pipeline, messages: Iterator[Snapshots | Acp]) -> Complex:
 def _score(trial: Trial) -> list[tuple[float, ...]]:
     """The fields of `Scores`, for each method."""
     truth = trial.truth
-    geometry = truth.manifold.geometry
-    angles_deg = np.linspace(*field_of_view(geometry, truth.look_deg), 361)
+    geometry = truth.array.geometry
+    angles_deg = np.linspace(*field_of_view(geometry, truth.look_deg[0]), 361)
     off_beam = (
         np.abs(wrap_deg(angles_deg - truth.angles_deg[truth.wanted])) >= geometry.beamwidth_deg
     )
-    aside = truth.manifold.response(angles_deg[off_beam])
+    aside = truth.array.response(unit_vectors(angles_deg[off_beam]))
     return [
         (
             truth.optimum_db,

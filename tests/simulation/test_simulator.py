@@ -70,7 +70,7 @@ def test_scored_sinr_is_what_the_beam_shows():
         coupling={"truth": "dipoles"},
         receivers={"gain_error_db": 1, "phase_error_deg": 10},
     )
-    truth, sent = simulation.truth(0), simulation.waveforms(0)[:, 0]
+    truth, sent = simulation.truth(0), simulation.waveforms.sent(0)[:, 0]
     np.testing.assert_allclose(sent**4, -1, atol=1e-5)
     for w in (truth.optimum_weights, np.array([1, 2, 2, 1j])):
         beam = simulation.block(0) @ w.conj()
@@ -107,7 +107,7 @@ def test_spreads_are_drawn_once_a_seed_and_hidden_from_the_telemetry():
     keys = {"source": [WANTED | {"angle_spread_deg": 5}], "shape": {"spread": [0.5]}}
     runs = [simulate(STRETCHING, seed=seed, **keys) for seed in range(100)]
     angles = [run.truth(0).angles_deg[0] for run in runs]
-    acps = [run.truth(0).manifold.acp[0] for run in runs]
+    acps = [run.truth(0).array.acp[0] for run in runs]
     assert -5 < min(angles) < -4 and 4 < max(angles) < 5
     assert -0.5 < min(acps) < -0.4 and 0.4 < max(acps) < 0.5
     assert runs[0].truth(9).angles_deg[0] == angles[0]
@@ -126,7 +126,7 @@ def test_coupling_is_computed_at_the_true_shape():
     )
     positions_m = np.array(LINE["positions_m"]) + [[n * 0.005, 0] for n in range(4)]
     expected = coupling_from_impedance(dipole_impedance(positions_m, WAVELENGTH_M))
-    np.testing.assert_allclose(simulation.truth(5).manifold.coupling, expected)
+    np.testing.assert_allclose(simulation.truth(5).array.coupling, expected)
 
 
 def test_a_truth_table_is_interpolated():
@@ -134,7 +134,7 @@ def test_a_truth_table_is_interpolated():
     shape = {"times_s": [0, 0.02], "acp": [[0.5, 1.0], [0.51, 1.0]]}
     keys = {"duration_s": 1, "block_snapshots": 1000, "shape": shape}
     simulation = Simulation(config, Scenario.from_dict(keys | {"coupling": {"truth": "builtin"}}))
-    first, middle, last = (simulation.truth(seq).manifold.coupling for seq in range(3))
+    first, middle, last = (simulation.truth(seq).array.coupling for seq in range(3))
     assert np.abs(first - last).max() > 1e-3
     np.testing.assert_allclose(middle, (first + last) / 2, atol=1e-9)
 

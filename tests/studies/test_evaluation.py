@@ -82,13 +82,13 @@ def test_the_examples_have_the_papers_numbers():
         return next(Bench(STUDIES[name], ["smi"]).trials(0, [20])).truth
 
     first = truth("example1")
-    np.testing.assert_allclose(first.manifold.acp, [0.49979, 1.0037])
+    np.testing.assert_allclose(first.array.acp, [0.49979, 1.0037])
     np.testing.assert_array_equal(first.angles_deg, [10, -20, -10, 20])
     np.testing.assert_allclose(first.powers, [100, 1000, 1000, 1000])
     third = truth("example3-0.45")
-    assert np.all(np.abs(third.manifold.acp - [0.45, 0.9]) < [0.015, 0.02])
+    assert np.all(np.abs(third.array.acp - [0.45, 0.9]) < [0.015, 0.02])
     assert 0 < np.abs(third.angles_deg - first.angles_deg).max() < 5
-    assert abs(third.manifold.coupling[0, 1]) > 0.1
+    assert abs(third.array.coupling[0, 1]) > 0.1
     assert (SNRS_DB[0], SNRS_DB[-1], STUDIES["example1"].scenario.block_snapshots) == (-20, 30, 46)
 
 
