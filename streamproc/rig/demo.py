@@ -16,7 +16,7 @@ from streamproc.rig.player import Player, Tally
 from streamproc.rig.replay import describe_tally, play_with_progress, score_table
 from streamproc.simulation import Simulation, load_scenario
 from streamproc.simulation.scorecard import Scorecard
-from streamproc.simulation.space import in_space, unit_vectors
+from streamproc.simulation.space import unit_vectors
 
 
 class PlainMvdr:
@@ -37,7 +37,7 @@ class PlainMvdr:
                 continue
             block = message.block.astype(complex)
             geometry, look = simulation.geometry, unit_vectors(simulation.config.scene.look_deg)
-            steering = np.exp(1j * geometry.wavenumber * in_space(geometry.positions(acp)) @ look)
+            steering = np.exp(1j * geometry.wavenumber * geometry.positions(acp) @ look)
             self.w = np.linalg.solve(block.T @ block.conj(), steering)
             self.sinr_db[message.seq] = simulation.truth(message.seq).sinr_db(self.w)
 

@@ -8,9 +8,10 @@ from typing import NamedTuple, Protocol
 
 from streamproc.errors import InputError
 from streamproc.messages.results import Weights
-from streamproc.messages.types import Acp, Beam, Event, Snapshots
+from streamproc.messages.types import Acp, Attitude, Beam, Event, Snapshots
 from streamproc.rig.pacing import Pacer
 from streamproc.transport.client import Link, NoAnswerError
+from streamproc.transport.wire import encode_input
 
 PATIENCE_S = 30.0
 _IDLE_S = 0.25
@@ -100,8 +101,8 @@ class Player:
         started_s = time.monotonic()
         try:
             for message in messages:
-                if isinstance(message, Acp):
-                    self._link.send_acp(message.t_ns, message.values, self._patience_s)
+                if isinstance(message, Acp | Attitude):
+                    self._link.send(encode_input(message), self._patience_s)
                 elif isinstance(message, Event):
                     self._enact(message)
                 else:

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from streamproc.array.geometry import Geometry
 from streamproc.arraytypes import Complex, Real
 from streamproc.simulation.elements import Elements
-from streamproc.simulation.space import in_space
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +28,7 @@ class TrueArray:
     @property
     def positions_m(self) -> Real:
         """In the array's axes, (elements, 3)."""
-        return in_space(self.geometry.positions(self.acp))
+        return self.geometry.positions(self.acp)
 
     def response(
         self, directions: Real, ranges_m: ArrayLike = np.inf, offsets_hz: ArrayLike = 0.0

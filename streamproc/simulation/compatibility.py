@@ -9,7 +9,6 @@ from streamproc.config import Config
 from streamproc.config.documents import load_document
 from streamproc.errors import InputError
 from streamproc.simulation.scenario import Scenario
-from streamproc.simulation.space import in_space
 
 MAX_BLOCKS = 2_000_000
 MAX_BLOCK_SAMPLES = 2**22
@@ -115,16 +114,13 @@ def _check_bands(scenario: Scenario, config: Config) -> None:
 
 def _check_elements(scenario: Scenario, geometry: Geometry, config: Config) -> None:
     pattern, truth = scenario.pattern or config.pattern, scenario.coupling.truth
-    if pattern.boresights is not None and len(pattern.boresights) not in (1, geometry.channels):
-        raise InputError(
-            f"pattern.boresights: has {len(pattern.boresights)} for {geometry.channels} elements"
-        )
+    config.array.build(pattern)
     if truth != "none" and len(pattern.files or ()) > 1:
         raise InputError(
             'coupling.truth: a pattern file for each element holds the coupling already; use "none"'
         )
     points_m = np.array([geometry.base_m, *geometry.basis_m])
-    if truth == "dipoles" and np.ptp(in_space(points_m)[..., 2], axis=1).any():
+    if truth == "dipoles" and np.ptp(points_m[..., 2], axis=1).any():
         raise InputError('coupling.truth: "dipoles" stand side by side, so they need one height, z')
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from streamproc.arraytypes import Complex
 from streamproc.config import Config
+from streamproc.pilots.files import read_pilot
 from streamproc.simulation.coupling import TrueCoupling, true_coupling
 from streamproc.simulation.elements import Elements, true_elements
 from streamproc.simulation.scenario import Scenario
@@ -19,8 +20,12 @@ class Fixtures:
     @classmethod
     def load(cls, config: Config, scenario: Scenario) -> "Fixtures":
         """Raises `InputError`."""
+        pilot = None
+        if config.pilot.file and any(source.pilot for source in scenario.source):
+            period, rate_hz = config.pilot.period_snapshots, config.array.sample_rate_hz
+            pilot = read_pilot(config.pilot.file, period, rate_hz)
         return cls(
             true_coupling(scenario.coupling.truth, config.array.build()),
             true_elements(scenario.pattern or config.pattern, config.array),
-            None,
+            pilot,
         )

@@ -35,9 +35,3 @@ def rotation(attitude_deg: ArrayLike) -> Real:
     clockwise = np.array([[cy, sy, 0], [-sy, cy, 0], [0, 0, 1]])
     turned: Real = clockwise @ nose_up @ right_wing_down
     return turned
-
-
-def in_space(points_m: Real) -> Real:
-    """Points as (…, 3), with z = 0 if they have only x and y."""
-    padding = np.zeros((*points_m.shape[:-1], 3 - points_m.shape[-1]))
-    return np.concatenate([points_m, padding], axis=-1)

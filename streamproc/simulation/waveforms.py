@@ -73,7 +73,7 @@ class _Pilot:
     def __init__(self, waveform: Complex, period: int, start: float) -> None:
         self._period, self._start, self._length = period, int(start), len(waveform)
         size = min(period, len(waveform) + _PILOT_PADDING)
-        spectrum = np.fft.fft(waveform / np.sqrt(np.mean(np.abs(waveform) ** 2)), size)
+        spectrum = np.fft.fft(waveform, size)
         late = np.fft.ifft(spectrum * np.exp(-2j * np.pi * np.fft.fftfreq(size) * (start % 1)))
         self._early = (size - len(waveform)) // 2
         """A fractional delay rings, before the pilot as well as after it."""

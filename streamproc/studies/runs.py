@@ -9,10 +9,11 @@ from threadpoolctl import threadpool_limits
 from streamproc.array.geometry import wrap_deg
 from streamproc.array.sectors import field_of_view
 from streamproc.arraytypes import Complex
-from streamproc.messages.types import Acp, Snapshots
+from streamproc.messages.types import Acp, Attitude, Covariance, Snapshots
 from streamproc.pipeline.stages import Pipeline
 from streamproc.simulation import Simulation, Truth
 from streamproc.simulation.fixtures import Fixtures
+from streamproc.simulation.simulator import Simulated
 from streamproc.simulation.space import unit_vectors
 from streamproc.studies.study import Scores, Study
 from streamproc.tables import open_lookup
@@ -93,17 +94,24 @@ def blocks_with_wanted(simulation: Simulation) -> range:
     return range(*map(simulation.first_block_from, (source.on_s, source.off_s or np.inf)))
 
 
-def _feed(pipeline: Pipeline, messages: Iterator[Snapshots | Acp]) -> Complex:
+def _feed(pipeline: Pipeline, messages: Iterator[Simulated]) -> Complex:
     """The last weights of a new stream."""
     pipeline.ingest.restart()
     weights = None
     for message in messages:
-        if isinstance(message, Acp):
-            pipeline.ingest.telemetry.add(*message)
-        else:
-            pipeline.ingest.admit(message.block, message.seq, message.t_ns)
-            pipeline.absorb()
-            weights = pipeline.solve()
+        match message:
+            case Acp():
+                pipeline.ingest.telemetry.add(*message)
+                continue
+            case Attitude():
+                pipeline.ingest.attitude.add(*message)
+                continue
+            case Snapshots(seq, t_ns, block):
+                pipeline.ingest.admit(block, seq, t_ns)
+            case Covariance(seq, t_ns, matrix, count):
+                pipeline.ingest.admit_covariance(matrix, count, seq, t_ns)
+        pipeline.absorb()
+        weights = pipeline.solve()
     assert weights is not None
     return weights.w
 
