@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamproc.array.geometry import Geometry, directions, sources_at
-from streamproc.array.model import FIXED, ArrayModel, Parameters, responses
+from streamproc.array.model import FIXED, ArrayModel, Freedom, Parameters, responses
 from streamproc.array.tabulated import no_table
 from streamproc.arraytypes import Complex, Real
 
@@ -49,6 +49,14 @@ class Manifold:
     def rows(self, sources: Real) -> Complex:
         """C a, (sources, channels in use), for rows of [u, 1 / range] in the array's axes."""
         return responses(self.model(), self.nominal(sources), FIXED)
+
+    def phase_slopes(self, sources: Real) -> Real:
+        """The phase that each ACP's stated error adds, (ACPs, sources, channels in use)."""
+        rows = responses(self.model(), self.nominal(sources), Freedom(1, 0))
+        values, _, *slopes = rows.reshape(-1, len(sources), len(self.coupling))
+        shape = len(self.acp), *values.shape
+        phases: Real = (np.reshape(slopes[: len(self.acp)], shape) / values).imag
+        return np.ascontiguousarray(phases)
 
     def model(self) -> ArrayModel:
         """As the kernels take it."""

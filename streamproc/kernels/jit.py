@@ -27,6 +27,7 @@ def kernel(function: Function) -> Function:
         files._source_stamp = _checksums(function.__module__)
         if all(hasattr(files, name) for name in _CACHE_INTERNALS):
             files.save = functools.partial(_save, files)
+            files._load_index = functools.partial(_load_index, files._load_index)
     return cast(Function, compiled)
 
 
@@ -34,6 +35,14 @@ def subroutine(function: Function) -> Function:
     """Compile `function` as a part of the kernels that call it. Python cannot call it."""
     compiler = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
     return cast(Function, compiler(function))
+
+
+def _load_index(load: Callable[[], dict[Any, str]]) -> dict[Any, str]:
+    """An index that an earlier version left may name types that have since moved."""
+    try:
+        return load()
+    except (ImportError, AttributeError):
+        return {}
 
 
 def _save(files: Any, key: tuple[Any, ...], data: Any) -> None:

@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from streamproc.array.geometry import Geometry
+from streamproc.array.geometry import Geometry, sources_at
 from streamproc.array.manifold import Manifold
-from streamproc.array.sectors import field_of_view
 from streamproc.arraytypes import Complex, Indices, Real
 from streamproc.config import Config, SceneConfig
 from streamproc.kernels import dense
@@ -69,16 +68,29 @@ class Method(ABC):
         self.geometry = geometry
         self.scene: SceneConfig = config.scene
         self.settings = config.beamformer
-        self.search_deg = self.scene.search_deg or field_of_view(geometry, self.scene.look_deg)
+        self._look = self.scene.look_directions()[:, 0].copy()
 
     @abstractmethod
     def solve(self, observation: Observation) -> Solution: ...
+
+    def look(self, observation: Observation) -> Real:
+        """The look direction in the array's axes, (3,)."""
+        return self._look if observation.to_array is None else observation.to_array @ self._look
+
+    def presumed(self, observation: Observation) -> Complex:
+        """C ā: the response to a far source in the look direction, (M,)."""
+        response: Complex = observation.manifold.rows(sources_at(self.look(observation)))[0]
+        return response
 
     def forget(self) -> None:  # noqa: B027  (most methods carry nothing over)
         """Drop whatever was carried over from earlier updates."""
 
     def take_over(self, earlier: "Method") -> None:  # noqa: B027
         """Keep what still holds of what the method before a steering had learnt."""
+
+
+def is_same_rotation(one: Real | None, other: Real | None) -> bool:
+    return one is other or (one is not None and other is not None and bool((one == other).all()))
 
 
 def mvdr(unwanted: Complex, response: Complex) -> Complex:

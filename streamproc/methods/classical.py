@@ -12,7 +12,7 @@ class Conventional(Method):
     """Delay and sum: w ∝ C a. It does not adapt."""
 
     def solve(self, observation: Observation) -> Solution:
-        response = observation.manifold.response(self.scene.look_deg)
+        response = self.presumed(observation)
         return Solution(response, np.eye(len(response), dtype=complex))
 
 
@@ -20,7 +20,7 @@ class SampleMatrixInversion(Method):
     """Plain MVDR: w ∝ R̂⁻¹ C a."""
 
     def solve(self, observation: Observation) -> Solution:
-        return Solution(observation.manifold.response(self.scene.look_deg), observation.covariance)
+        return Solution(self.presumed(observation), observation.covariance)
 
 
 class DiagonalLoading(Method):
@@ -29,7 +29,7 @@ class DiagonalLoading(Method):
     def solve(self, observation: Observation) -> Solution:
         noise_power = split(observation.covariance, observation.snapshots).noise_power
         return Solution(
-            observation.manifold.response(self.scene.look_deg),
+            self.presumed(observation),
             loaded(observation.covariance, noise_power * 10 ** (self.settings.loading_db / 10)),
             Estimate(noise_power=noise_power),
         )
@@ -39,7 +39,7 @@ class Eigenspace(Method):
     """w ∝ R̂⁻¹ E Eᴴ C a: the presumed response is projected on the signal subspace E."""
 
     def solve(self, observation: Observation) -> Solution:
-        presumed = observation.manifold.response(self.scene.look_deg)
+        presumed = self.presumed(observation)
         # The method is told how many sources there are, as in the literature: a weak wanted
         # source that goes uncounted would be projected away.
         listed = 1 + len(self.scene.interferers_deg or ())

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import brentq
 
-from streamproc.array.manifold import Manifold
+from streamproc.array.geometry import sources_at
+from streamproc.array.sky import rim
 from streamproc.arraytypes import Complex, Real
 from streamproc.messages.results import Estimate
 from streamproc.methods.base import Method, Observation, Solution
@@ -24,9 +25,9 @@ class DoublyConstrainedCapon(Method):
 
     def solve(self, observation: Observation) -> Solution:
         subspace = split(observation.covariance, observation.snapshots, len(observation.channels))
-        presumed = observation.manifold.response(self.scene.look_deg)
+        presumed = self.presumed(observation)
         length = np.linalg.norm(presumed)
-        correlation = self._worst_correlation(observation.manifold, presumed / length)
+        correlation = self._worst_correlation(observation, presumed / length)
         coordinates = _strongest_within(
             subspace.values, subspace.vectors.conj() @ presumed / length, correlation
         )
@@ -36,12 +37,13 @@ class DoublyConstrainedCapon(Method):
             Estimate(noise_power=subspace.noise_power),
         )
 
-    def _worst_correlation(self, manifold: Manifold, presumed: Complex) -> float:
+    def _worst_correlation(self, observation: Observation, presumed: Complex) -> float:
         """1 − ε / (2‖b̄‖²), over the edges of the look sector and of the ACP errors."""
-        edges_deg = self.scene.look_deg + self.scene.look_error_deg * np.array([-1.0, 1.0])
+        manifold, reach = observation.manifold, np.radians(self.scene.look_error_deg)
+        edges = sources_at(rim(self.look(observation), reach))
         errors = np.diag(self.geometry.acp_error)
         shapes = manifold.acp + np.array([errors.sum(0), -errors.sum(0), *errors, *-errors])
-        responses = np.vstack([replace(manifold, acp=acp).response(edges_deg).T for acp in shapes])
+        responses = np.vstack([replace(manifold, acp=acp).rows(edges) for acp in shapes])
         worst = np.min(np.abs(responses @ presumed.conj()) / np.linalg.norm(responses, axis=1))
         return float(np.clip(worst, _LEAST_CORRELATION, _MOST_CORRELATION))
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
+from streamproc.array.geometry import directions, sources_at
 from streamproc.array.sectors import shape_offsets
 from streamproc.methods.md_incm import barrier
 from streamproc.methods.md_incm.reconstruction import SectorSum
@@ -19,7 +20,7 @@ def test_the_sum_runs_over_angles_and_averages_over_both_radii(rng):
     for signs in itertools.product([-1, 0, 1], repeat=2):
         for a in WING.steering(angles_deg, acp + WING.acp_error * signs).T:
             expected += np.outer(a, a.conj()) / np.vdot(a, precision @ a).real / 9
-    summed = SectorSum(WING, angles_deg, 0.5, shape_offsets(WING.acp_error, 3))
+    summed = SectorSum(WING, sources_at(directions(angles_deg)), 0.5, shape_offsets(np.ones(2), 3))
     summed(precision, RADII_M)
     np.testing.assert_allclose(summed(precision, np.array(acp)), expected, atol=1e-12)
 

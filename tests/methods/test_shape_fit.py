@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from streamproc.methods.shape_fit.method import POOR_FIT
-from streamproc.methods.shape_fit.model import ArrayModel, Parameters, responses
 from tests.scenes import (
     ANGLES_DEG,
     HINTS_DEG,
@@ -28,18 +27,6 @@ def with_multipath(scene, rng, sources, share=0.2):
         rays = make_scene(rng.uniform(-80, 80, 3)).responses
         scene.responses[source] += noise(rng, 3) @ rays * (share / 3) ** 0.5
     return scene
-
-
-def test_the_slopes_match_finite_differences(rng):
-    model = ArrayModel(
-        rng.normal(0, 3, (6, 2)), rng.normal(size=(2, 6, 2)), noise(rng, 6, 5) + 0, 1.0, 1.0
-    )
-    at = Parameters(np.array([0.2, -0.7]), np.array([0.3, -0.1]), noise(rng, 5) + 0)
-    value, *slopes = responses(model, at, 2).reshape(4, 2, 5)
-    moves = [{"angles": at.angles + 1e-7}, *({"shape": at.shape + s} for s in 1e-7 * np.eye(2))]
-    for slope, move in zip(slopes, moves, strict=True):
-        change = (responses(model, at._replace(**move), 0) - value) / 1e-7
-        np.testing.assert_allclose(slope, change, atol=1e-4)
 
 
 def test_the_estimates_are_the_truth(rng):

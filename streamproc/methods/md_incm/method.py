@@ -1,11 +1,15 @@
 """Algorithm 1 of the paper, with the corrections that docs/method.md lists."""
 
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from streamproc.array.geometry import Geometry, directions, wrap_deg
+from streamproc.array.aperture import aperture_of, focus_of
+from streamproc.array.geometry import Geometry, directions, sources_at
+from streamproc.array.manifold import Manifold
 from streamproc.array.sectors import capon_step_deg, sector_grid, shape_offsets
+from streamproc.array.sky import cone_grid
 from streamproc.arraytypes import Complex, Real
 from streamproc.config import Config
 from streamproc.kernels.linalg import loaded, solve_hermitian
@@ -17,7 +21,7 @@ from streamproc.methods.qcqp import SOLVERS
 from streamproc.methods.subspace import invert, split
 
 if TYPE_CHECKING:
-    from streamproc.methods.shape_fit.finder import SourceFinder
+    from streamproc.methods.shape_fit.choice import Chooser
 
 # A found source's sector, in beamwidths, since its angle is known far better than a hint's.
 _FOUND_REACH = 0.2
@@ -28,37 +32,41 @@ class MultiDomainIncm(Method):
         super().__init__(config, geometry)
         self._solve_qcqp = SOLVERS[self.settings.qcqp_solver]
         self._step_deg = capon_step_deg(geometry, self.settings.angle_step_deg)
-        self._shapes = shape_offsets(geometry.acp_error, self.settings.acp_grid_points)
-        levers_m = geometry.basis_m * geometry.acp_error[:, None, None]
-        self._slopes = geometry.wavenumber * levers_m @ directions(self.scene.look_deg)
-        self._finder: SourceFinder | None = None
-        self._centres_deg = self.scene.interferers_deg or []
+        self._shapes = shape_offsets(np.sign(geometry.acp_error), self.settings.acp_grid_points)
+        self._aperture, self._focus = aperture_of(geometry), focus_of(geometry)
+        self._elements = Manifold.uncoupled(geometry)
+        self._chooser: Chooser | None = None
+        self._hints = self._centres = sources_at(directions(self.scene.interferers_deg or []))
         self._reach_deg = self.scene.interferer_error_deg
-        if self.scene.interferers_deg is None:
-            from streamproc.methods.shape_fit import finder  # not compiled unless needed
+        if not self.scene.hints_suffice(geometry):
+            from streamproc.methods.shape_fit import choice  # not compiled unless needed
 
-            self._finder = finder.SourceFinder(config, geometry, self.search_deg)
+            self._chooser, self._centres = choice.Chooser(config, geometry), self._hints[:0]
             self._reach_deg = min(self._reach_deg, _FOUND_REACH * geometry.beamwidth_deg)
-        self._sector_sum = self._make_sum()
+        self._sector_sum = self._make_sum(self._centres)
         self._coupling: Complex | None = None
-        self._acp: list[float] | None = None
+        self._presumed_at: list[float] | None = None
         self._multiplier = 0.0
 
     def forget(self) -> None:
         self._multiplier = 0.0
-        if self._finder is not None:
-            self._finder.forget()
+        if self._chooser is not None:
+            self._chooser.forget()
+            self._move_sectors(self._hints[:0])
 
     def solve(self, observation: Observation) -> Solution:
-        found_deg, found_acp = self._find_sectors(observation)
+        centres, found = self._find(observation)
+        self._move_sectors(centres)
         coupling, acp = observation.manifold.coupling, observation.manifold.acp
         precision, noise_power = invert(observation.covariance, observation.snapshots)
         if self._coupling is not coupling:
             self._coupling, self._adjoint = coupling, coupling.conj().T
             self._dual = np.ascontiguousarray(solve_hermitian(coupling @ self._adjoint, coupling))
-        if self._acp != acp.tolist():
-            self._acp = acp.tolist()
-            self._presumed = self.geometry.steering(self.scene.look_deg, acp)
+        look = self.look(observation)
+        if self._presumed_at != (at := acp.tolist() + look.tolist()):
+            self._presumed_at, elements = at, replace(self._elements, acp=acp)
+            self._presumed = elements.rows(sources_at(look))[0]
+            self._slopes = elements.phase_slopes(sources_at(look))[:, 0]
 
         element_precision = self._adjoint.dot(precision).dot(coupling)
         summed = self._sector_sum(element_precision, acp)
@@ -68,34 +76,50 @@ class MultiDomainIncm(Method):
         )
         outcome = alternate(problem, self._solve_qcqp, self._multiplier)
         self._multiplier = outcome.multiplier
-        estimate = Estimate(
-            source_count=None if found_deg is None else len(found_deg),
-            angles_deg=found_deg,
-            # The shape step only shares the correction with e⊥, so its ACPs are no estimate.
-            acp=found_acp,
-            noise_power=noise_power,
-        )
-        return Solution(outcome.response, incm, estimate)
+        return Solution(outcome.response, incm, Estimate(**found, noise_power=noise_power))
 
-    def _find_sectors(self, observation: Observation) -> tuple[Real | None, Real | None]:
-        """Without hints, centre the sectors on the interferers found; return angles and ACPs."""
-        if self._finder is None:
-            return None, None
+    def _find(self, observation: Observation) -> tuple[Real, dict[str, Any]]:
+        """The sectors' centres, as rows of [u, κ] in the array's axes, and what was found."""
+        if self._chooser is None:
+            to_array = observation.to_array
+            return (
+                self._hints if to_array is None else sources_at(to_array @ self._hints[:, :3].T)
+            ), {}
+        from streamproc.methods.shape_fit.places import places_of
+
         subspace = split(observation.covariance, observation.snapshots)
-        finding = self._finder.find(observation, subspace)
-        angles = finding.fit.parameters.angles if finding.fit else np.zeros(0)
-        angles_deg, wanted = np.degrees(angles), []
-        if isinstance(finding.wanted, int):
-            wanted = self._finder.images_of(finding.wanted, angles)
-        # On the grid's own steps, so that a steady scene keeps its tables.
-        step_deg = self._step_deg
-        centres_deg = (np.round(np.delete(angles_deg, wanted) / step_deg) * step_deg).tolist()
-        if centres_deg != self._centres_deg:
-            self._centres_deg = centres_deg
-            self._sector_sum = self._make_sum()
-        return wrap_deg(angles_deg), finding.acp
+        finding = self._chooser.choose(observation, subspace)
+        places = places_of(finding, self.scene.nearest_m is not None)
+        sources, wanted = np.zeros((0, 4)), []
+        if finding.fit is not None:
+            sources = finding.fit.sources
+            if isinstance(finding.wanted, int):
+                wanted = self._chooser.images_of(finding.wanted, finding.fit)
+        # The shape step only shares the correction with e⊥, so its ACPs are no estimate.
+        found = {"source_count": len(sources), "acp": finding.acp}
+        found |= {key: value for key, value in places.items() if not key.startswith("wanted")}
+        return np.delete(sources, wanted, axis=0), found
 
-    def _make_sum(self) -> SectorSum:
-        step_deg = self._step_deg
-        angles_deg = np.add.outer(self._centres_deg, sector_grid(0.0, self._reach_deg, step_deg))
-        return SectorSum(self.geometry, angles_deg.ravel(), step_deg, self._shapes)
+    def _move_sectors(self, centres: Real) -> None:
+        """Centre the sectors anew, unless all are within half a step: the tables take time."""
+        if centres is self._centres:
+            return
+        if centres.shape == self._centres.shape:
+            moves = centres - self._centres
+            turns = np.linalg.norm(moves[:, :3] @ self._aperture.metric.T, axis=1)
+            limit = self._step_deg / self.geometry.beamwidth_deg / 2
+            if (turns + np.abs(moves[:, 3]) * self._focus < limit).all():
+                return
+        self._centres, self._sector_sum = centres, self._make_sum(centres)
+
+    def _make_sum(self, centres: Real) -> SectorSum:
+        reach, step = np.radians([self._reach_deg, self._step_deg])
+        sectors = [np.zeros((0, 4))]
+        for centre in centres:
+            sectors.append(sources_at(cone_grid(self._aperture, centre[:3], reach, step)[0]))
+            sectors[-1][:, 3] = centre[3]
+        sources = np.vstack(sectors)
+        # A sector weighs the same, whether it is an arc or a disc.
+        arcs = len(centres) * len(sector_grid(0, reach, step))
+        step_deg = self._step_deg * arcs / max(len(sources), 1)
+        return SectorSum(self.geometry, sources, step_deg, self._shapes)

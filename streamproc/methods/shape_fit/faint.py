@@ -25,12 +25,18 @@ class Faint(NamedTuple):
 
 @kernel
 def scan_faint(
-    responses: Complex, covariance: Complex, vectors: Complex, levels: Real, snapshots: float
+    responses: Complex,
+    off_centre: Real,
+    covariance: Complex,
+    vectors: Complex,
+    levels: Real,
+    snapshots: float,
 ) -> Faint:
     """Weigh each of the look sector's `responses`, (grid, M), by the power that it finds.
 
-    `covariance` is R̂ over the noise power, which is also the unit of the result's power. The
-    interference is its eigenvectors `vectors`, (d, M), with the eigenvalues `levels`, (d,).
+    `off_centre`, (grid,), runs from 0 to 1 at the sector's edge. `covariance` is R̂ over the noise
+    power, which is also the unit of the result's power. The interference is its eigenvectors
+    `vectors`, (d, M), with the eigenvalues `levels`, (d,).
     """
     points = len(responses)
     whitened, along = dense.outside(responses, vectors), dense.overlaps(responses, vectors)
@@ -46,8 +52,7 @@ def scan_faint(
         dense.rescale(whitened[point], 1 / sizes[point] + 0j)
         excess = max(found / seen - 1, 0.0)
         powers[point] = excess / sizes[point] ** 2
-        off_centre = (2 * point - (points - 1)) / points
-        weights[point] = snapshots * (excess - np.log(1 + excess)) - off_centre**2 / 4
+        weights[point] = snapshots * (excess - np.log(1 + excess)) - off_centre[point] ** 2 / 4
         if weights[point] > weights[best]:
             best = point
     peak, total = weights[best], 0.0

@@ -1,223 +1,198 @@
-"""Finding the sources in a covariance, and following them from update to update."""
+"""Where the sources are: following them from update to update, and searching when that fails."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from streamproc.array.geometry import Geometry
-from streamproc.array.sectors import sector_grid
+from streamproc.array.model import FIXED, ArrayModel, Parameters, responses
 from streamproc.arraytypes import Indices, Real
-from streamproc.config import Config
-from streamproc.methods.base import ROUTINE_SHARE, Observation
-from streamproc.methods.shape_fit.faint import Faint, scan_faint
-from streamproc.methods.shape_fit.fitting import Fit, Signal, fit, signal_of, still_fits
-from streamproc.methods.shape_fit.labels import Sectors, label
-from streamproc.methods.shape_fit.model import ArrayModel, Parameters, responses
-from streamproc.methods.shape_fit.search import starting_points
-from streamproc.methods.subspace import Subspace
+from streamproc.methods.base import Observation, is_same_rotation
+from streamproc.methods.shape_fit.fitting import Fit, Signal, fit
+from streamproc.methods.shape_fit.priors import Priors
+from streamproc.methods.shape_fit.scope import Scope
+from streamproc.methods.shape_fit.search import no_walls, starting_points
 
-# Grid steps and the narrowest sector's half-width, in beamwidths.
-_SEARCH_STEP, _FAINT_STEP, _LEAST_REACH = 0.2, 0.125, 0.2
-_MOST_SEARCH_POINTS, _MOST_FAINT_POINTS = 4096, 256
+Support = Callable[[Fit], float]
+"""The log likelihood of a fit's sources being where they are."""
+
 _FIRST_MISMATCH = 0.05
-# An unlisted source this near the wanted one, in beamwidths, is its smear.
-_SMEAR = 0.12
-_OVERWHELMING = 1000.0  # a log likelihood ratio
-# Unlisted interferers expected in the field of view, with a list of hints and without one.
-_UNLISTED_WITH_HINTS, _UNLISTED_WITHOUT = 0.5, 2.0
 # A tracked fit is doubted once its worst mismatch is this large and has grown this much.
 DOUBTFUL_MISMATCH, _DOUBTFUL_GROWTH = 0.003, 3.0
 # A fit that stays poor may be a wrong minimum, so it is searched for afresh this often.
 _SEARCH_EVERY_UPDATES = 64
-
-
-@dataclass(eq=False, slots=True)
-class Finding:
-    fit: Fit | None
-    """None if no source stands above the noise."""
-    wanted: int | Faint
-    """The wanted source's index in the fit, or else the best guess at it."""
-    wanted_angle: float
-    acp: Real | None = None
-    mismatch: float = 0.0
-    """The worst source's, beyond what sampling noise could pass for."""
+# The nats, for each source, that a fit in the wider sky must gain.
+_WIDER_COST = 3.0
+# The z of u from which a level source is let out of the plane.
+_FIRST_HEIGHT = 0.15
 
 
 @dataclass(eq=False)
-class _Track:
+class Located:
+    """The sources, as fitted to one covariance."""
+
     fit: Fit
     walls: Real
-    channels: Indices
-    acp: Real
+    stage: int
+    """Which of the scope's skies they are in."""
     mismatch: float
-    baseline: float
-    """The least mismatch since the last search."""
-    age: int = 0
+    """The worst source's, beyond what sampling noise could pass for."""
 
 
 class SourceFinder:
-    def __init__(self, config: Config, geometry: Geometry, search_deg: tuple[float, float]) -> None:
-        scene, receivers = config.scene, config.receivers
-        self._geometry = geometry
-        self._levers = geometry.wavenumber * geometry.basis_m * geometry.acp_error[:, None, None]
-        self.gain_variance = max(
-            (receivers.gain_error_db * math.log(10) / 20) ** 2
-            + math.radians(receivers.phase_error_deg) ** 2,
-            1e-8,
-        )
-        width_deg, hints = geometry.beamwidth_deg, scene.interferers_deg
-        errors_deg = [scene.look_error_deg] + [scene.interferer_error_deg] * len(hints or ())
-        span_deg = search_deg[1] - search_deg[0]
-        self._sectors = Sectors(
-            np.radians([scene.look_deg, *(hints or ())]),
-            np.radians(np.maximum(errors_deg, _LEAST_REACH * width_deg)),
-            (_UNLISTED_WITHOUT if hints is None else _UNLISTED_WITH_HINTS) / math.radians(span_deg),
-        )
-        step_deg = min(_SEARCH_STEP * width_deg, span_deg / (2 * geometry.channels))
-        step_deg = max(step_deg, span_deg / _MOST_SEARCH_POINTS)
-        self._search_angles = np.radians(sector_grid(sum(search_deg) / 2, span_deg / 2, step_deg))
-        step_deg = max(_FAINT_STEP * width_deg, 2 * scene.look_error_deg / _MOST_FAINT_POINTS)
-        self._look_angles = np.radians(sector_grid(scene.look_deg, scene.look_error_deg, step_deg))
+    def __init__(self, scope: Scope) -> None:
+        self._scope = scope
         self.forget()
 
     def forget(self) -> None:
-        self._track: _Track | None = None
-        self._incumbent = math.nan
-        self._finding: Finding | None = None
-        self._found_at = 0.0
+        self.last: Located | None = None
+        self._baseline = self._widened_at = 0.0
+        self._age = 0
 
-    def find(self, observation: Observation, subspace: Subspace) -> Finding:
-        """The same object as last time, for as long as that stands."""
-        signal = signal_of(
-            subspace.vectors, subspace.values, subspace.noise_power, observation.snapshots
-        )
-        last, track = self._finding, self._track
-        if not (
-            last is not None
-            and track is not None
-            and isinstance(last.wanted, int)
-            and observation.end - self._found_at < ROUTINE_SHARE * observation.snapshots
-            and observation.channels is track.channels
-            and len(track.fit.responses) == subspace.count
-            and still_fits(track.fit, signal)
-        ):
-            last = self._finding = self._find(observation, subspace, signal)
-            self._found_at = observation.end
-        return last
+    def priors(self, stage: int) -> Priors:
+        stages = self._scope.stages
+        return stages[min(stage, len(stages) - 1)].priors
 
-    def _find(self, observation: Observation, subspace: Subspace, signal: Signal) -> Finding:
-        manifold = observation.manifold
-        model = ArrayModel(
-            self._geometry.wavenumber * self._geometry.positions(manifold.acp),
-            self._levers,
-            np.ascontiguousarray(manifold.coupling.T),
-            self.gain_variance,
-            math.radians(self._geometry.beamwidth_deg),
-        )
-        start = self._carried_over(observation)
-        if subspace.count == 0:
-            faint = self._scan(model, start, observation, subspace)
-            return Finding(None, faint, self._look_angles[faint.point])
+    def find(
+        self, model: ArrayModel, signal: Signal, observation: Observation, support: Support
+    ) -> Located:
+        """Refine the last fit, and search afresh only if that will not do.
 
-        track = self._track = self._follow(model, signal, start, observation)
-        labelling = label(model, track.fit, self._sectors, self._incumbent)
-        if not labelling.holds_against(_OVERWHELMING, self._sectors):
-            faint = self._scan(model, track.fit.parameters, observation, subspace)
-            if not labelling.holds_against(faint.evidence, self._sectors):
-                self._incumbent = math.nan
-                angle = self._look_angles[faint.point]
-                return Finding(track.fit, faint, angle, track.acp, track.mismatch)
-        self._incumbent = float(track.fit.parameters.angles[labelling.candidate])
-        return Finding(track.fit, labelling.candidate, self._incumbent, track.acp, track.mismatch)
+        The scope must be up to date. `support` helps to choose among the search's results.
+        """
+        last, start = self.last, self.carried_over(observation)
+        candidates = []
+        if last is not None and len(start.sources) == len(signal.rows):
+            has_turned = not is_same_rotation(observation.to_array, self._to_array)
+            walls = no_walls(len(signal.rows)) if has_turned else last.walls
+            found = self._fit(model, signal, start, walls, last.stage, last.fit.mismatch)
+            self._age += 1
+            is_due = self._age % _SEARCH_EVERY_UPDATES == 0
+            if is_due or _unexplained(found.fit) > _DOUBTFUL_GROWTH * self._widened_at:
+                found = self._widen(model, signal, found)
+            self._baseline = min(self._baseline, found.mismatch)
+            is_familiar = found.mismatch < _DOUBTFUL_GROWTH * self._baseline
+            if found.mismatch < DOUBTFUL_MISMATCH or (
+                is_familiar and self._age < _SEARCH_EVERY_UPDATES
+            ):
+                return self._keep(found, observation)
+            candidates.append(found)
+        if last is None or self._baseline > DOUBTFUL_MISMATCH:
+            start = observation.manifold.nominal(start.sources)
+        found = self._search(model, signal, start, candidates, support)
+        self._baseline, self._age = found.mismatch, 0
+        return self._keep(found, observation)
 
-    def images_of(self, wanted: int, angles: Real) -> list[int]:
-        """The sources that are the wanted one: a strong source that moves is fitted as several."""
-        centres, reaches, _ = self._sectors
-        smear, listed = math.radians(_SMEAR * self._geometry.beamwidth_deg), angles.tolist()
-        near = [
-            source for source, angle in enumerate(listed) if abs(angle - listed[wanted]) < smear
-        ]
-        return [
-            source
-            for source in near
-            if source == wanted
-            or (np.cos(listed[source] - centres[1:]) < np.cos(reaches[1:])).all()
-        ]
-
-    def _carried_over(self, observation: Observation) -> Parameters:
-        """The last estimates, for today's channels and presumed shape."""
-        track, channels = self._track, observation.channels
-        if track is None:
-            ones = np.ones(len(channels), dtype=complex)
-            return Parameters(np.zeros(0), np.zeros(self._geometry.acp_count), ones)
-        angles, shape, gains = track.fit.parameters
-        if channels is not track.channels and not np.array_equal(channels, track.channels):
-            every_gain = np.ones(self._geometry.channels, dtype=complex)
-            every_gain[track.channels] = gains
+    def carried_over(self, observation: Observation) -> Parameters:
+        """The last estimates, for today's channels, presumed shape and attitude."""
+        channels = observation.channels
+        if self.last is None:
+            return observation.manifold.nominal(np.zeros((0, 4)))
+        sources, shape, gains, exponent = self.last.fit.parameters
+        if channels is not self.channels and not np.array_equal(channels, self.channels):
+            every_gain = np.ones(observation.manifold.geometry.channels, dtype=complex)
+            every_gain[self.channels] = gains
             gains = every_gain[channels]
         # The telemetry's bias lasts, unless the last estimate has replaced the telemetry.
-        if observation.manifold.acp.tolist() == track.acp.tolist():
+        if observation.manifold.acp.tolist() == self.acp.tolist():
             shape = np.zeros_like(shape)
-        return Parameters(angles, shape, gains)
+        if not is_same_rotation(observation.to_array, self._to_array):
+            sources = self._turned(self.last, observation.to_array)
+        return Parameters(sources, shape, gains, exponent)
 
-    def _follow(
-        self, model: ArrayModel, signal: Signal, start: Parameters, observation: Observation
-    ) -> _Track:
-        """Refine the last fit, and search afresh only if that will not do."""
-        track, candidates = self._track, []
-        presumed, error = observation.manifold.acp, self._geometry.acp_error
-        if track is not None and len(start.angles) == len(signal.rows):
-            track.fit = fit(model, signal, start, track.walls, track.fit.mismatch)
-            track.channels, track.age = observation.channels, track.age + 1
-            track.acp = presumed + track.fit.parameters.shape * error
-            worst = track.mismatch = _significant_mismatch(model, track.fit)
-            track.baseline = min(track.baseline, worst)
-            is_familiar = worst < _DOUBTFUL_GROWTH * track.baseline
-            if worst < DOUBTFUL_MISMATCH or (is_familiar and track.age < _SEARCH_EVERY_UPDATES):
-                return track
-            candidates.append((track.fit, track.walls))
-        candidates += self._search(model, signal, start)
-        best, walls = min(candidates, key=lambda found: self._implausibility(model, found[0]))
-        acp, worst = presumed + best.parameters.shape * error, _significant_mismatch(model, best)
-        return _Track(best, walls, observation.channels, acp, worst, baseline=worst)
-
-    def _search(
-        self, model: ArrayModel, signal: Signal, start: Parameters
-    ) -> list[tuple[Fit, Real]]:
-        count, channels = signal.rows.shape
-        if self._track is None or self._track.baseline > DOUBTFUL_MISMATCH:
-            start = Parameters(start.angles, 0 * start.shape, np.ones(channels, dtype=complex))
-        sizes = np.linalg.norm(signal.rows, axis=1) ** 2
-        data = signal.rows / np.sqrt(sizes + channels * signal.variances / _FIRST_MISMATCH)[:, None]
-        grid = responses(model, start._replace(angles=self._search_angles), 0)
-        centres, reaches, _ = self._sectors
-        sectors = np.column_stack([centres - reaches, centres + reaches])
-        found = []
-        for angles, walls in starting_points(self._search_angles, grid, data, sectors):
-            mismatch = np.full(count, _FIRST_MISMATCH)
-            found.append(
-                (fit(model, signal, start._replace(angles=angles), walls, mismatch), walls)
-            )
+    def _keep(self, found: Located, observation: Observation) -> Located:
+        manifold = observation.manifold
+        self.last, self._to_array = found, observation.to_array
+        self.channels: Indices = observation.channels
+        self.acp: Real = manifold.acp + found.fit.parameters.shape * manifold.geometry.acp_error
         return found
 
-    def _implausibility(self, model: ArrayModel, found: Fit) -> float:
-        labelling = label(model, found, self._sectors, self._incumbent)
-        total = found.cost - max(labelling.with_candidate, labelling.without)
-        return total if math.isfinite(total) else math.inf
+    def _turned(self, last: Located, to_array: Real | None) -> Real:
+        """The last sources, if they have kept their places in the world."""
+        sources, before = last.fit.parameters.sources.copy(), last.fit.sources[:, :3]
+        after = before if self._to_array is None else before @ self._to_array
+        sources[:, :3] += (after if to_array is None else after @ to_array.T) - before
+        if self.priors(last.stage).freedom.turns == 1:
+            sources[:, 2] = before[:, 2]
+            level = np.hypot(*before.T[:2]) / np.maximum(np.hypot(*sources.T[:2]), 1e-9)
+            sources[:, :2] *= level[:, None]
+        return sources
 
-    def _scan(
-        self, model: ArrayModel, known: Parameters, observation: Observation, subspace: Subspace
-    ) -> Faint:
-        sector = responses(model, known._replace(angles=self._look_angles), 0)
-        unit = 1 / subspace.noise_power
-        covariance, levels = observation.covariance * unit, subspace.values * unit
-        return scan_faint(sector, covariance, subspace.vectors, levels, observation.snapshots)
+    def _search(
+        self,
+        model: ArrayModel,
+        signal: Signal,
+        start: Parameters,
+        candidates: list[Located],
+        support: Support,
+    ) -> Located:
+        """The likeliest of `candidates` and of fits from fresh starts."""
+
+        def implausibility(found: Located) -> float:
+            total = _cost(found) - support(found.fit)
+            return total if math.isfinite(total) else math.inf
+
+        count, channels = signal.rows.shape
+        sizes = np.linalg.norm(signal.rows, axis=1) ** 2
+        data = signal.rows / np.sqrt(sizes + channels * signal.variances / _FIRST_MISMATCH)[:, None]
+        mismatch = np.full(count, _FIRST_MISMATCH)
+        for index, stage in enumerate(self._scope.stages):
+            grid = responses(model, start._replace(sources=stage.grid), FIXED)
+            for sources, walls in starting_points(stage, grid, data, self._scope.sectors.cones):
+                at = start._replace(sources=_off_the_plane(sources, stage.priors))
+                candidates.append(self._fit(model, signal, at, walls, index, mismatch))
+            best = self._widen(model, signal, min(candidates, key=implausibility))
+            if best.mismatch < DOUBTFUL_MISMATCH:
+                break
+            candidates = [best]
+        return best
+
+    def _widen(self, model: ArrayModel, signal: Signal, found: Located) -> Located:
+        """The same sources with the wider sky's freedom, if that fits them better."""
+        self._widened_at = max(_unexplained(found.fit), 1e-12)
+        if found.stage + 1 >= len(self._scope.stages) or self._widened_at <= 1e-12:
+            return found
+        at = found.fit.parameters
+        at = at._replace(sources=_off_the_plane(at.sources, self.priors(1)))
+        wider = self._fit(model, signal, at, no_walls(len(at.sources)), 1, found.fit.mismatch)
+        return wider if _cost(wider) < _cost(found) else found
+
+    def _fit(
+        self,
+        model: ArrayModel,
+        signal: Signal,
+        start: Parameters,
+        walls: Real,
+        stage: int,
+        mismatch: Real,
+    ) -> Located:
+        found = fit(model, self.priors(stage), signal, start, walls, mismatch)
+        return Located(found, walls, stage, _significant_mismatch(found, self._scope.gain_variance))
 
 
-def _significant_mismatch(model: ArrayModel, found: Fit) -> float:
+def _cost(found: Located) -> float:
+    return found.fit.cost + found.stage * _WIDER_COST * len(found.walls)
+
+
+def _off_the_plane(sources: Real, priors: Priors) -> Real:
+    """The fit cannot leave a flat array's plane from exactly within it."""
+    if priors.freedom.turns == 1 or priors.aperture.dimensions == 3:
+        return sources
+    normal = np.append(priors.aperture.axes[2], 0.0)
+    normal *= math.copysign(1.0, normal[2] * (priors.height or 1.0))
+    lifted: Real = sources + np.outer(np.abs(sources @ normal) < 1e-3, _FIRST_HEIGHT * normal)
+    return lifted
+
+
+def _unexplained(found: Fit) -> float:
+    """The worst source's mismatch, beyond what sampling noise could pass for."""
     worst: float = max((found.mismatch - 2 * found.resolution).tolist())
+    return worst
+
+
+def _significant_mismatch(found: Fit, gain_variance: float) -> float:
     # Where the gains could absorb all of the residual, mismatch and receiver errors look alike.
     count, channels = found.responses.shape
     absorbable = (channels - 1) / (count * (channels - count))
-    return max(worst - 2 * model.gain_variance * absorbable**3, 0.0)
+    return max(_unexplained(found) - 2 * gain_variance * absorbable**3, 0.0)

@@ -1,20 +1,22 @@
-"""Fitting angles, ACPs and gains to the signal subspace, and learning how far to trust the fit.
+"""Fitting sources, ACPs and gains to the signal subspace, and learning how far to trust the fit.
 
 Each true response is taken to be its model plus white mismatch of relative power ε, one ε a
 source. Steps on the parameters alternate with updates of ε, which start high and fall as the
 fit closes in, so that the first steps see a smooth cost.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from streamproc.array.aperture import Aperture
+from streamproc.array.model import ArrayModel, Parameters
 from streamproc.arraytypes import Complex, Real
 from streamproc.kernels import dense
 from streamproc.kernels.jit import kernel, subroutine
 from streamproc.methods.shape_fit import newton
-from streamproc.methods.shape_fit.model import ArrayModel, Parameters
-from streamproc.methods.shape_fit.priors import prior_cost
+from streamproc.methods.shape_fit.priors import Priors, prior_cost
 
 _MOST_STEPS = 25
 _MOST_HALVINGS = 6
@@ -23,6 +25,8 @@ _NEGLIGIBLE_COST = 0.5
 _SETTLED_VARIANCE_RATIO = 2.0
 _FASTEST_FALL = 0.02
 _WORST_MISMATCH = 2.0
+# Standard deviations by which κ must exceed 0 before a source is said to be near.
+_NEAR_DEVIATIONS = 2.0
 
 
 class Signal(NamedTuple):
@@ -36,6 +40,8 @@ class Signal(NamedTuple):
 
 class Fit(NamedTuple):
     parameters: Parameters
+    sources: Real
+    """Rows of [u, κ] with u of unit length, and κ 0 unless it is surely more, (d, 4)."""
     responses: Complex
     """As modelled, (d, M)."""
     mismatch: Real
@@ -50,20 +56,30 @@ class Fit(NamedTuple):
 
 
 @kernel
-def fit(model: ArrayModel, signal: Signal, start: Parameters, walls: Real, mismatch: Real) -> Fit:
-    """The nearest optimum to `start` and `mismatch`. `walls` bound the angles softly, (d, 2)."""
-    count, channels = signal.rows.shape
-    parameters, at = start, newton.project(model, start, signal.rows)
+def fit(
+    model: ArrayModel,
+    priors: Priors,
+    signal: Signal,
+    start: Parameters,
+    walls: Real,
+    mismatch: Real,
+) -> Fit:
+    """The nearest optimum to `start` and `mismatch`.
+
+    `walls` bound the azimuths softly: each one's centre and half-width in radians, (d, 2).
+    """
+    (count, channels), freedom = signal.rows.shape, priors.freedom
+    parameters, at = start, newton.project(model, start, freedom, signal.rows)
     steps, is_done = 0, False
     while True:
         weighting = _weighting(signal, at, mismatch)
-        step = newton.newton_step(model, parameters, walls, at, weighting)
-        cost = _cost(model, parameters, walls, at, weighting)
-        fraction = newton.longest_fraction(model, step, count)
+        step = newton.newton_step(priors, parameters, walls, at, weighting)
+        cost = _cost(priors, parameters, walls, at, weighting)
+        fraction = newton.longest_fraction(priors, step, count)
         for _ in range(_MOST_HALVINGS):
-            trial = newton.advance(parameters, step, fraction)
-            there = newton.project(model, trial, signal.rows)
-            saved = cost - _cost(model, trial, walls, there, weighting)
+            trial = newton.advance(parameters, freedom, step, fraction)
+            there = newton.project(model, trial, freedom, signal.rows)
+            saved = cost - _cost(priors, trial, walls, there, weighting)
             # A step that saved what was predicted was linear, and has arrived.
             is_done = abs(step.saving - saved) < _NEGLIGIBLE_COST or 0 < saved < _NEGLIGIBLE_COST
             if saved > 0:
@@ -77,13 +93,22 @@ def fit(model: ArrayModel, signal: Signal, start: Parameters, walls: Real, misma
             break
 
     weighting = _weighting(signal, at, mismatch)
-    cost = _cost(model, parameters, walls, at, weighting)
+    cost = _cost(priors, parameters, walls, at, weighting)
     cost += (channels - count) * dense.log_determinant(weighting)
     cost += dense.log_determinant(step.gain_whitener)
     for channel in range(channels):
         cost -= np.log(dense.squared(parameters.gains[channel]))
-    responses, wobble = at.vectors[:count], newton.wobble(at, step)
-    return Fit(parameters, responses, mismatch, resolution, step.gain_whitener, wobble, cost)
+    responses, spread = at.vectors[:count], dense.whitener(step.reduced)
+    wobble = newton.wobble(at, step, spread, freedom.turns + freedom.ranges)
+    sources = _on_sphere(priors.aperture, parameters.sources)
+    for source in range(count if freedom.ranges else 0):
+        variance = 0.0
+        for row in range(len(spread)):
+            variance += dense.squared(spread[row, freedom.turns * count + source]) / 2
+        if parameters.sources[source, 3] > _NEAR_DEVIATIONS * math.sqrt(variance):
+            sources[source, 3] = parameters.sources[source, 3]
+    whitener = step.gain_whitener
+    return Fit(parameters, sources, responses, mismatch, resolution, whitener, wobble, cost)
 
 
 @kernel
@@ -106,14 +131,37 @@ def still_fits(found: Fit, signal: Signal) -> bool:
 
 
 @subroutine
+def _on_sphere(aperture: Aperture, fitted: Real) -> Real:
+    """Far sources in the directions of `fitted`. Axes that the array is blind to make up u."""
+    sources, (axes, sharpness) = np.zeros((len(fitted), 4)), aperture
+    along = np.zeros(3)
+    for i in range(len(fitted)):
+        seen, blind = 0.0, 1e-12
+        for axis in range(3):
+            along[axis] = 0.0
+            for part in range(3):
+                along[axis] += axes[axis, part] * fitted[i, part]
+            seen += along[axis] * along[axis] * (sharpness[axis] > 0)
+            blind += along[axis] * along[axis] * (sharpness[axis] == 0)
+        stretch = math.sqrt(max(1 - seen, 0.0) / blind) if blind > 2e-12 else 0.0
+        scale = 1 / math.sqrt(seen + stretch * stretch * blind)
+        for axis in range(3):
+            share = along[axis] * scale * (1.0 if sharpness[axis] > 0 else stretch)
+            for part in range(3):
+                sources[i, part] += share * axes[axis, part]
+    return sources
+
+
+@subroutine
 def _cost(
-    model: ArrayModel,
+    priors: Priors,
     parameters: Parameters,
     walls: Real,
     at: newton.Projection,
     weighting: Complex,
 ) -> float:
-    return prior_cost(model, parameters, walls) + _misfit(at, weighting)
+    unused = at.basis[:0], at.basis[0, :0]
+    return prior_cost(priors, parameters, walls, *unused) + _misfit(at, weighting)
 
 
 @subroutine

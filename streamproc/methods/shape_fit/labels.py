@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamproc.array.cones import Cones, apart, outside
 from streamproc.arraytypes import Real
 from streamproc.kernels.jit import kernel, subroutine
 from streamproc.methods.shape_fit.fitting import Fit
-from streamproc.methods.shape_fit.model import ArrayModel
+from streamproc.methods.shape_fit.priors import Priors
 
 # Prior odds, against its being off: that the wanted source is strong enough to count, that it
 # is on but fainter, and that a listed interferer is on.
@@ -26,11 +27,8 @@ _LEAST_BLUR = 0.02
 
 
 class Sectors(NamedTuple):
-    """The look sector, then the listed interferers'. In radians."""
-
-    centres: Real
-    reaches: Real
-    """Half-widths."""
+    cones: Cones
+    """The look sector, then the listed interferers'."""
     unlisted_density: float
     """How many unlisted sources are expected in one radian."""
 
@@ -49,7 +47,7 @@ class Labelling(NamedTuple):
 
         A faint source in the look sector is the wanted one, or else one more unlisted one.
         """
-        stray = math.log(min(2 * sectors.reaches[0] * sectors.unlisted_density, 1.0))
+        stray = math.log(min(2 * sectors.cones.reaches[0] * sectors.unlisted_density, 1.0))
         as_stray = self.with_candidate + _log_one_plus_exp(stray + evidence)
         return as_stray >= self.without + _log_one_plus_exp(math.log(_FAINT_ODDS) + evidence)
 
@@ -59,34 +57,30 @@ def _log_one_plus_exp(value: float) -> float:
 
 
 @kernel
-def label(model: ArrayModel, fit: Fit, sectors: Sectors, incumbent: float) -> Labelling:
-    """`incumbent` is the wanted source's last angle, or NaN."""
-    angles, channels = fit.parameters.angles, len(fit.parameters.gains)
-    support = np.zeros((len(angles), len(sectors.centres)))
-    for source in range(len(angles)):
-        error = fit.mismatch[source] + fit.resolution[source] + model.gain_variance
+def label(priors: Priors, fit: Fit, sectors: Sectors, incumbent: Real) -> Labelling:
+    """`incumbent` is the wanted source's last direction, (3,), or NaNs."""
+    count, channels = fit.responses.shape
+    blurs, reaches = np.zeros(count), sectors.cones.reaches
+    for source in range(count):
+        error = fit.mismatch[source] + fit.resolution[source] + priors.gain_variance
         # About twice the Cramér–Rao bound, since real mismatch is not white.
-        blur = model.beamwidth * (_LEAST_BLUR + np.sqrt(0.6 * error / channels))
-        for sector in range(len(sectors.centres)):
-            reach = sectors.reaches[sector]
-            distance = _apart(angles[source], sectors.centres[sector])
-            beyond, off_centre = max(distance - reach, 0.0) / blur, min(distance / reach, 1.0)
+        blurs[source] = _LEAST_BLUR + np.sqrt(0.6 * error / channels)
+    support, off_centre = outside(priors.aperture, sectors.cones, fit.sources, blurs)
+    moves = apart(priors.aperture, fit.sources, incumbent)
+    for source in range(count):
+        for sector in range(len(reaches)):
             odds = _LISTED_ODDS if sector else _COUNTED_ODDS
-            density = odds / (2 * reach + 2.5 * blur) / sectors.unlisted_density
-            support[source, sector] = np.log(density) - (beyond**2 + off_centre**2 / 2) / 2
-        if _apart(angles[source], incumbent) < model.beamwidth / 8:
+            width = 2 * reaches[sector] + 2.5 * blurs[source] * priors.beamwidth
+            penalty = (support[source, sector] ** 2 + off_centre[source, sector] ** 2 / 2) / 2
+            support[source, sector] = np.log(odds / width / sectors.unlisted_density) - penalty
+        if moves[source] < 1 / 8:
             support[source, 0] += np.log(_INCUMBENT_ODDS)
     candidate, best = 0, -math.inf
-    for source in range(len(angles)):
+    for source in range(count):
         likelihood = support[source, 0] + _match_hints(support, source)
         if likelihood > best:
             candidate, best = source, likelihood
-    return Labelling(candidate, best, _match_hints(support, len(angles)))
-
-
-@subroutine
-def _apart(one: float, other: float) -> float:
-    return abs((one - other + np.pi) % (2 * np.pi) - np.pi)
+    return Labelling(candidate, best, _match_hints(support, count))
 
 
 @subroutine

@@ -6,16 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamproc.array.geometry import Geometry, wrap_deg
+from streamproc.array.geometry import Geometry
 from streamproc.arraytypes import Complex, Indices, Real
 from streamproc.config import Config
 from streamproc.kernels import dense
 from streamproc.kernels.jit import kernel
 from streamproc.messages.results import Estimate
 from streamproc.methods.base import Method, Observation, Solution
+from streamproc.methods.shape_fit.choice import Chooser, Finding
 from streamproc.methods.shape_fit.faint import Faint
-from streamproc.methods.shape_fit.finder import DOUBTFUL_MISMATCH, Finding, SourceFinder
+from streamproc.methods.shape_fit.finder import DOUBTFUL_MISMATCH
 from streamproc.methods.shape_fit.motion import Motion
+from streamproc.methods.shape_fit.places import Places, places_of
 from streamproc.methods.shape_fit.separation import Spectrum, separate
 from streamproc.methods.subspace import split
 
@@ -33,7 +35,7 @@ class _Digest(NamedTuple):
     finding: Finding
     images: list[int]
     """The sources that are the wanted one."""
-    angles_deg: Real
+    places: Places
     gains: Complex | None
     reasons: tuple[str, ...]
 
@@ -41,19 +43,19 @@ class _Digest(NamedTuple):
 class ShapeFit(Method):
     def __init__(self, config: Config, geometry: Geometry) -> None:
         super().__init__(config, geometry)
-        self._finder = SourceFinder(config, geometry, self.search_deg)
-        deviation = math.sqrt(self._finder.gain_variance)
+        self._chooser = Chooser(config, geometry)
+        deviation = math.sqrt(self._chooser.scope.gain_variance)
         self._gain_fault = max(_GAIN_DEVIATIONS * deviation, _LEAST_GAIN_FAULT)
         self.forget()
 
     def forget(self) -> None:
-        self._finder.forget()
+        self._chooser.forget()
         self._motion = Motion()
         self._digest: _Digest | None = None
 
     def solve(self, observation: Observation) -> Solution:
         subspace = split(observation.covariance, observation.snapshots)
-        finding = self._finder.find(observation, subspace)
+        finding = self._chooser.choose(observation, subspace)
         if self._digest is None or self._digest.finding is not finding:
             self._digest = self._digested(finding, observation.channels)
         digest, noise_power, count = self._digest, subspace.noise_power, subspace.count
@@ -78,9 +80,8 @@ class ShapeFit(Method):
         levels_db, sinr = _measure(responses, powers, noise_power, unwanted, response, power)
         estimate = Estimate(
             source_count=count,
-            angles_deg=digest.angles_deg,
+            **digest.places,
             powers_db=levels_db,
-            wanted_deg=(math.degrees(finding.wanted_angle) + 180) % 360 - 180,
             acp=finding.acp,
             gains=digest.gains,
             noise_power=noise_power,
@@ -90,9 +91,10 @@ class ShapeFit(Method):
         return Solution(response, unwanted, estimate, digest.reasons)
 
     def _digested(self, finding: Finding, channels: Indices) -> _Digest:
+        places = places_of(finding, self.scene.nearest_m is not None)
         if finding.fit is None:
-            return _Digest(finding, [], np.zeros(0), None, ())
-        angles, _, gains = finding.fit.parameters
+            return _Digest(finding, [], places, None, ())
+        gains = finding.fit.parameters.gains
         was_poor = self._digest is not None and POOR_FIT in self._digest.reasons
         is_poor = finding.mismatch > (_FAIR_MISMATCH if was_poor else _POOR_MISMATCH)
         reasons = [POOR_FIT] if is_poor else []
@@ -102,8 +104,8 @@ class ShapeFit(Method):
                 part = "phase" if abs(error.imag) > abs(error.real) else "gain"
                 reasons.append(f"channel {channels[index]}: {part} jump or miscalibration")
         wanted = finding.wanted
-        images = [] if isinstance(wanted, Faint) else self._finder.images_of(wanted, angles)
-        return _Digest(finding, images, wrap_deg(np.degrees(angles)), gains.copy(), tuple(reasons))
+        images = [] if isinstance(wanted, Faint) else self._chooser.images_of(wanted, finding.fit)
+        return _Digest(finding, images, places, gains.copy(), tuple(reasons))
 
 
 @kernel

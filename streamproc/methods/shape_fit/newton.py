@@ -2,18 +2,20 @@
 
 Y holds the d rows whose Gram matrix is the signal part of R̂, P⊥ projects out the modelled
 responses A, and W weights the rows. The amplitudes T in Y ≈ T A are eliminated (with Kaufman's
-Jacobian), and so are the M complex gains, which leaves a real system in the angles and ACPs.
+Jacobian), and so are the M complex gains, which leaves a real system in the unknowns: each
+source's turns and κ, the ACPs, and the pattern's exponent.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from streamproc.array.model import ArrayModel, Freedom, Parameters, responses
 from streamproc.arraytypes import Complex, Real
 from streamproc.kernels import dense
 from streamproc.kernels.jit import subroutine
-from streamproc.methods.shape_fit import priors
-from streamproc.methods.shape_fit.model import ArrayModel, Parameters, responses
+from streamproc.methods.shape_fit.priors import Priors, gain_stiffness, prior_cost
 
 # In beamwidths: the linear model of a response holds no further.
 _LONGEST_TURN = 0.4
@@ -34,7 +36,7 @@ class Projection(NamedTuple):
 
 class Step(NamedTuple):
     change: Complex
-    """Of the angles and then the ACPs, (d + P,). Real."""
+    """Of the n unknowns, (n,). Real."""
     gain_change: Complex
     """Relative, (M,)."""
     saving: float
@@ -44,14 +46,16 @@ class Step(NamedTuple):
     gain_freedom: float
     """How many of the gains the data decide, as against the prior."""
     reduced: Complex
-    """The Hessian in the angles and ACPs, with the gains eliminated, (d + P, d + P)."""
+    """The Hessian in the unknowns, with the gains eliminated, (n, n)."""
     trade: Complex
-    """Column k, through Vᴴ, is how the gains make up for unknown k, (M, d + P + 1)."""
+    """Column k, through Vᴴ, is how the gains make up for unknown k, (M, n + 1)."""
 
 
 @subroutine
-def project(model: ArrayModel, parameters: Parameters, data: Complex) -> Projection:
-    return project_on(responses(model, parameters, len(data)), data)
+def project(
+    model: ArrayModel, parameters: Parameters, freedom: Freedom, data: Complex
+) -> Projection:
+    return project_on(responses(model, parameters, freedom), data)
 
 
 @subroutine
@@ -63,12 +67,13 @@ def project_on(vectors: Complex, data: Complex) -> Projection:
 
 @subroutine
 def newton_step(
-    model: ArrayModel, parameters: Parameters, walls: Real, at: Projection, weighting: Complex
+    priors: Priors, parameters: Parameters, walls: Real, at: Projection, weighting: Complex
 ) -> Step:
     count, channels = at.basis.shape
     amplitudes = dense.product(weighting, at.amplitudes)
     fitted = dense.product(amplitudes, at.vectors[:count])
-    rows = _jacobian(at, amplitudes, dense.product(weighting, at.residual))
+    per_source = priors.freedom.turns + priors.freedom.ranges
+    rows = _jacobian(at, amplitudes, dense.product(weighting, at.residual), per_source)
     unknowns = len(rows) - 1
 
     # The gains' block of the normal equations, and how each row reaches into it.
@@ -80,7 +85,7 @@ def newton_step(
         gain, own = parameters.gains[channel], hessian[channel, channel]
         for other in range(channel + 1):
             hessian[channel, other] *= -projector[other, channel]
-        pull = priors.gain_stiffness(model, gain)
+        pull = gain_stiffness(priors, gain)
         stiffness[channel] = pull * dense.squared(gain)
         hessian[channel, channel] += own + stiffness[channel]
         cross[unknowns, channel] = -pull * gain.conjugate() * (gain - 1)
@@ -94,7 +99,8 @@ def newton_step(
 
     gram = dense.overlaps(rows, rows)
     absorbed = dense.product(dense.adjoint(whitened), whitened)
-    reduced, slope = _reduce(model, parameters, walls, gram, absorbed)
+    reduced, slope = _reduce(gram, absorbed)
+    prior_cost(priors, parameters, walls, reduced, slope)
     change = dense.solve(dense.cholesky(reduced), slope)
     saving = dense.inner(change, slope).real + absorbed[unknowns, unknowns].real
     gain_change, freedom = dense.zero_vector(channels), float(channels)
@@ -107,22 +113,25 @@ def newton_step(
 
 
 @subroutine
-def wobble(at: Projection, step: Step) -> Complex:
-    """How each response may still be wrong through the angles and ACPs, with the gains following.
+def wobble(at: Projection, step: Step, spread: Complex, own: int) -> Complex:
+    """How each response may still be wrong through the unknowns, with the gains following.
 
-    Each source in turn has d + P rows: independent errors of one standard deviation.
+    Each source in turn has a row for each unknown: independent errors of one standard deviation.
+    `spread` whitens `step.reduced`, and `own` is how many unknowns each source has to itself.
     """
     (count, channels), unknowns = at.basis.shape, len(step.change)
     gain_errors = dense.product(dense.adjoint(step.gain_whitener), step.trade)
     errors = dense.zero_matrix(count * unknowns, channels)
-    spread, slopes = dense.whitener(step.reduced), dense.zero_matrix(unknowns, channels)
+    slopes = dense.zero_matrix(unknowns, channels)
     for source in range(count):
         for unknown in range(unknowns):
             for channel in range(channels):
-                slope = -gain_errors[channel, unknown] * at.vectors[source, channel]
-                if unknown == source or unknown >= count:
-                    slope += at.vectors[max(unknown - count + 2, 1) * count + source, channel]
-                slopes[unknown, channel] = slope
+                slopes[unknown, channel] = (
+                    -gain_errors[channel, unknown] * at.vectors[source, channel]
+                )
+        for kind in range(len(at.vectors) // count - 1):
+            slope = at.vectors[(kind + 1) * count + source]
+            dense.add_scaled(slopes[_unknown(kind, source, count, own)], 1 + 0j, slope)
         mixed = dense.product(spread, slopes)
         for unknown in range(unknowns):
             dense.add_scaled(errors[source * unknowns + unknown], 0.5**0.5 + 0j, mixed[unknown])
@@ -130,65 +139,81 @@ def wobble(at: Projection, step: Step) -> Complex:
 
 
 @subroutine
-def longest_fraction(model: ArrayModel, step: Step, count: int) -> float:
+def longest_fraction(priors: Priors, step: Step, count: int) -> float:
     """How much of `step` may be tried."""
-    fraction = 1.0
+    (turns, ranges), (axes, sharpness), longest = priors.freedom, priors.aperture, _LONGEST_TURN
     for source in range(count):
-        turn = abs(step.change[source].real) + 1e-30
-        fraction = min(fraction, _LONGEST_TURN * model.beamwidth / turn)
-    return fraction
+        move = dense.squared(step.change[source]) / priors.beamwidth**2 if turns == 1 else 0.0
+        for axis in range(3 if turns == 3 else 0):
+            along = 0.0
+            for part in range(3):
+                along += axes[axis, part] * step.change[part * count + source].real
+            move += along * along * max(sharpness[axis] * sharpness[axis], 1.0)
+        if ranges:
+            move += dense.squared(step.change[turns * count + source]) * priors.focus**2
+        longest = max(longest, math.sqrt(move))
+    return _LONGEST_TURN / longest
 
 
 @subroutine
-def advance(parameters: Parameters, step: Step, fraction: float) -> Parameters:
-    count, acps, channels = len(parameters.angles), len(parameters.shape), len(parameters.gains)
-    angles, shape, gains = np.zeros(count), np.zeros(acps), dense.zero_vector(channels)
-    for source in range(count):
-        angles[source] = parameters.angles[source] + fraction * step.change[source].real
+def advance(parameters: Parameters, freedom: Freedom, step: Step, fraction: float) -> Parameters:
+    before, exponent, (turns, ranges) = parameters.sources, parameters.exponent, freedom
+    count, acps, channels = len(before), len(parameters.shape), len(parameters.gains)
+    sources, shape, gains = np.zeros((count, 4)), np.zeros(acps), dense.zero_vector(channels)
+    for i in range(count):
+        for part in range(4):
+            sources[i, part] = before[i, part]
+            if ranges if part == 3 else turns == 3:
+                sources[i, part] += fraction * step.change[min(part, turns) * count + i].real
+        if turns == 1:
+            turn = fraction * step.change[i].real
+            sources[i, 0] = before[i, 0] * math.cos(turn) + before[i, 1] * math.sin(turn)
+            sources[i, 1] = before[i, 1] * math.cos(turn) - before[i, 0] * math.sin(turn)
+    first = (turns + ranges) * count
     for acp in range(acps):
-        shape[acp] = parameters.shape[acp] + fraction * step.change[count + acp].real
+        shape[acp] = parameters.shape[acp] + fraction * step.change[first + acp].real
+    if exponent > 0:
+        exponent = max(exponent + fraction * step.change[first + acps].real, exponent / 2)
     for channel in range(channels):
         change = fraction * step.gain_change[channel]
         # A phase ramp trades against the angles along a circle, which the second-order term
         # follows. A large change is a sick channel, and the data are linear in that.
         bend = 0.5 * change * change if dense.squared(change) < 0.1 else 0j
         gains[channel] = parameters.gains[channel] * (1 + change + bend)
-    return Parameters(angles, shape, gains)
+    return Parameters(sources, shape, gains, exponent)
 
 
 @subroutine
-def _jacobian(at: Projection, amplitudes: Complex, residual: Complex) -> Complex:
-    """One flattened (d, M) row for each angle and ACP, and last the residual."""
+def _unknown(kind: int, source: int, count: int, own: int) -> int:
+    """Which unknown a source's slope of this kind belongs to. The shared ones come last."""
+    return kind * count + source if kind < own else own * count + kind - own
+
+
+@subroutine
+def _jacobian(at: Projection, amplitudes: Complex, residual: Complex, own: int) -> Complex:
+    """One flattened (d, M) row for each unknown, and last the residual."""
     count, channels = at.basis.shape
     slopes = dense.outside(at.vectors[count:], at.basis)
-    unknowns = count + len(slopes) // count - 1
+    unknowns = own * count + len(slopes) // count - own
     rows = dense.zero_matrix(unknowns + 1, count * channels)
     for line in range(count):
         start, stop = line * channels, (line + 1) * channels
         for slope in range(len(slopes)):
-            kind, source = slope // count, slope % count
-            row = source if kind == 0 else count + kind - 1
+            source = slope % count
+            row = _unknown(slope // count, source, count, own)
             dense.add_scaled(rows[row, start:stop], amplitudes[line, source], slopes[slope])
         dense.add_scaled(rows[unknowns, start:stop], 1 + 0j, residual[line])
     return rows
 
 
 @subroutine
-def _reduce(
-    model: ArrayModel, parameters: Parameters, walls: Real, gram: Complex, absorbed: Complex
-) -> tuple[Complex, Complex]:
-    """The normal equations of the angles and ACPs, with their priors and without the gains."""
-    unknowns, count = len(gram) - 1, len(parameters.angles)
+def _reduce(gram: Complex, absorbed: Complex) -> tuple[Complex, Complex]:
+    """The data's normal equations without the gains."""
+    unknowns = len(gram) - 1
     matrix, slope = dense.zero_matrix(unknowns, unknowns), dense.zero_vector(unknowns)
     for row in range(unknowns):
         for column in range(row + 1):
             matrix[row, column] = (gram[row, column] - absorbed[row, column]).real
-        if row < count:
-            departure = priors.overshoot(parameters.angles[row], walls, row)
-            stiffness = priors.wall_stiffness(model) if departure else 1 / model.beamwidth**2
-        else:
-            departure = parameters.shape[row - count]
-            stiffness = priors.shape_stiffness(departure)
-        matrix[row, row] += stiffness + 1e-11 * gram[row, row].real
-        slope[row] = (gram[unknowns, row] - absorbed[unknowns, row]).real - stiffness * departure
+        matrix[row, row] += 1e-11 * gram[row, row].real
+        slope[row] = (gram[unknowns, row] - absorbed[unknowns, row]).real
     return matrix, slope

@@ -1,53 +1,58 @@
-"""Starting points for the fit, from a grid of angles."""
+"""Starting points for the fit, from a grid over the sky."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
+from streamproc.array.cones import Cones
 from streamproc.arraytypes import Complex, Mask, Real
 from streamproc.kernels.dense import orthonormal
+from streamproc.methods.shape_fit.scope import Stage
 
 _SWEEPS = 2
-_NO_WALLS = (-np.inf, np.inf)
+
+
+def no_walls(count: int) -> Real:
+    return np.tile([0.0, np.inf], (count, 1))
 
 
 def starting_points(
-    angles: Real, responses: Complex, data: Complex, sectors: Real
+    stage: Stage, responses: Complex, data: Complex, sectors: Cones
 ) -> Iterator[tuple[Real, Real]]:
-    """Different guesses at the d angles, each with its walls, (d, 2).
+    """Different guesses at the d sources, (d, 4), each with its walls, (d, 2).
 
-    `responses` is (grid, M) at `angles`. `data`, (d, M), spans the signal subspace, with rows
-    no longer than they deserve trust. `sectors`, (n, 2), is where sources are expected.
+    `responses` is (points, M) on the stage's grid. `data`, (d, M), spans the signal subspace,
+    with rows no longer than they deserve trust. `sectors` is where sources are expected.
     """
-    grid = _Grid(responses)
-    count, anywhere = len(data), np.ones(len(angles), dtype=bool)
-    free = np.tile(_NO_WALLS, (count, 1))
-    yield angles[grid.recursive_music(data)], free
+    grid, points = _Grid(responses), stage.grid
+    count, anywhere = len(data), np.ones(len(points), dtype=bool)
+    yield points[grid.recursive_music(data)], no_walls(count)
 
     picks: list[int] = []
     for _ in range(count):
         picks.append(grid.best(data, picks, anywhere))
-    yield angles[grid.alternate(data, picks, [anywhere] * count)], free
+    yield points[grid.alternate(data, picks, [anywhere] * count)], no_walls(count)
 
     # At most one source to a sector, and the rest anywhere.
-    step = angles[1] - angles[0]
-    centres, reach = sectors.mean(axis=1), np.ptp(sectors, axis=1) / 2
-    turns = (angles - centres[:, None] + np.pi) % (2 * np.pi) - np.pi
-    masks = np.abs(turns) <= reach[:, None] + step / 2
-    unused = [sector for sector in range(len(sectors)) if masks[sector].any()]
-    picks, allowed, walls = [], [], free.copy()
+    masks = stage.within(sectors)
+    unused = [sector for sector, mask in enumerate(masks) if mask.any()]
+    picks, allowed, walls = [], [], no_walls(count)
     for source in range(count):
         picks.append(grid.best(data, picks, masks[unused].any(axis=0) if unused else anywhere))
         holding = [sector for sector in unused if masks[sector, picks[-1]]]
         if not holding:
             allowed.append(anywhere)
             continue
-        sector = min(holding, key=lambda sector: abs(turns[sector, picks[-1]]))
+        nearness = (sectors.centres @ points[picks[-1], :3]).tolist()
+        sector = max(holding, key=nearness.__getitem__)
         unused.remove(sector)
         allowed.append(masks[sector])
-        centre = angles[picks[-1]] - turns[sector, picks[-1]]
-        walls[source] = centre - reach[sector], centre + reach[sector]
-    yield angles[grid.alternate(data, picks, allowed)], walls
+        (x, y, z), reach = sectors.centres[sector].tolist(), sectors.reaches[sector]
+        # Walls bound the azimuth, so they suit neither a raised sector nor its mirror image.
+        if abs(z) < reach / 2 and nearness[sector] > math.cos(min(2 * reach, math.pi)):
+            walls[source] = math.atan2(x, y), reach
+    yield points[grid.alternate(data, picks, allowed)], walls
 
 
 class _Grid:
