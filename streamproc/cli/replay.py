@@ -1,12 +1,13 @@
 """`streamproc replay`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
 import click
 
-from streamproc.cli.options import PATH, with_config, with_recording_options
+from streamproc.cli.options import PATH, with_config
+from streamproc.cli.reading import Reading, with_reading
 from streamproc.config import Config
 from streamproc.errors import InputError
 from streamproc.rig.daemons import running_daemon
@@ -24,26 +25,26 @@ flat_out_option = click.option(
 
 @click.command("replay")
 @with_config
-@click.argument("source", type=PATH)
+@click.argument("source", type=PATH, nargs=-1, required=True)
 @flat_out_option
-@with_recording_options
-def command(
-    config: Config,
-    source: Path,
-    flat_out: bool,
-    telemetry: Path | None,
-    block_snapshots: int | None,
-) -> None:
+@with_reading
+def command(config: Config, source: tuple[Path, ...], flat_out: bool, reading: Reading) -> None:
     """Stream a scenario (.toml) or a recording to a running daemon.
 
-    For a scenario, the weights that come back are scored against the truth.
+    For a scenario, the weights that come back are scored against the truth. Several raw files are
+    one channel each.
     """
-    if source.suffix.lower() != ".toml":
-        lines = _replay_recording(config, source, flat_out, telemetry, block_snapshots)
-    elif telemetry is None and block_snapshots is None:
-        lines = _replay_scenario(config, source, flat_out)
+    if all(path.suffix.lower() != ".toml" for path in source):
+        lines = _replay_recording(config, source, flat_out, reading)
+    elif len(source) > 1:
+        raise InputError("a scenario is replayed alone; several files are a recording's channels")
+    elif reading == Reading():
+        lines = _replay_scenario(config, source[0], flat_out)
     else:
-        raise InputError("--telemetry and --block are for recordings; a scenario sets its own")
+        raise InputError(
+            "--telemetry, --attitude, --block and --datatype are for recordings; "
+            "a scenario sets its own"
+        )
     click.echo("\n".join(lines))
 
 
@@ -60,14 +61,9 @@ def _replay_scenario(config: Config, path: Path, flat_out: bool) -> Iterator[str
 
 
 def _replay_recording(
-    config: Config, path: Path, flat_out: bool, telemetry: Path | None, block_snapshots: int | None
+    config: Config, paths: Sequence[Path], flat_out: bool, reading: Reading
 ) -> Iterator[str]:
-    from streamproc.recordings import open_recording
-
-    with (
-        open_recording(path, config, telemetry, block_snapshots) as recording,
-        running_daemon(config, _notify) as link,
-    ):
+    with reading.open(paths, config) as recording, running_daemon(config, _notify) as link:
         rate_hz = None if flat_out else recording.sample_rate_hz
         tally = play_with_progress(Player(link), recording.messages(), recording.snapshots, rate_hz)
     yield from describe_tally(tally)

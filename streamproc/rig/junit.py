@@ -32,8 +32,11 @@ def junit_xml(run: Run) -> bytes:
     for check in run.verdict.checks:
         case = SubElement(suite, "testcase", classname="streamproc.hil", name=check.name, time="0")
         text = printable(str(check))
-        if check.outcome != "pass":
-            SubElement(case, "failure" if check.outcome == "fail" else "skipped", message=text)
+        if check.outcome == "fail":
+            # Some servers show only the attribute, and others only the text.
+            SubElement(case, "failure", message=text).text = f"{check.name} failed: {text}"
+        elif check.outcome == "skipped":
+            SubElement(case, "skipped", message=text)
         SubElement(case, "system-out").text = text
     indent(root)
     xml: bytes = tostring(root, encoding="utf-8", xml_declaration=True)

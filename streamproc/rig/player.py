@@ -1,32 +1,29 @@
-"""Streaming to a daemon while matching what comes back to the blocks that went out."""
+"""Streaming to a daemon, and reading what comes back meanwhile."""
 
 import time
-from collections import Counter, deque
-from collections.abc import Callable, Iterable
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
 
 from streamproc.errors import InputError
 from streamproc.messages.results import Weights
-from streamproc.messages.types import Acp, Attitude, Beam, Event, Snapshots
+from streamproc.messages.types import Acp, Attitude, Beam, Event, Input, Summand
+from streamproc.rig.matching import Matcher, Observer
 from streamproc.rig.pacing import Pacer
 from streamproc.transport.client import Link, NoAnswerError
 from streamproc.transport.wire import encode_input
 
 PATIENCE_S = 30.0
 _IDLE_S = 0.25
+# What follows an update's first message comes at once, unless a realtime daemon has dropped it.
+_STRAGGLERS_S = 2.0
 # Enough to keep a lockstep daemon busy, and too few to fill its output queue and block us both.
 _LOCKSTEP_WINDOW = 4
-_MAX_PENDING = 2**16
-_EVENT_ARGUMENTS = {"steer": ("look_deg", "interferers_deg"), "reload": ("table",)}
-
-
-class Observer(Protocol):
-    def note_weights(self, seq: int, weights: Weights) -> None:
-        """These weights were in force for that block."""
-
-    def note_latency(self, seq: int, latency_s: float) -> None:
-        """The first weights that include that block came so long after it was sent."""
+_EVENT_ARGUMENTS = {
+    "steer": ("look_deg", "look_elevation_deg", "interferers_deg", "beam"),
+    "reload": ("table",),
+    "calibrate": ("calibration",),
+}
 
 
 @dataclass
@@ -40,8 +37,8 @@ class Tally:
     elapsed_s: float = 0.0
     slipped_s: float = 0.0
     """How far a paced stream fell behind its sample rate."""
-    states: Counter[str] = field(default_factory=Counter)
-    """How many weights came back in each state."""
+    states: Mapping[str | None, Counter[str]] = field(default_factory=dict)
+    """How many weights came back in each state, by beam. None names the main one."""
     counters: dict[str, int] = field(default_factory=dict)
     """How far the daemon's counters rose. Empty if the run broke off."""
 
@@ -59,39 +56,26 @@ class Tally:
         )
 
 
-class _Sent(NamedTuple):
-    seq: int
-    t_ns: int
-    sent_s: float
-
-
 class Player:
-    """Plays one stream. A lockstep daemon must have no other reader meanwhile.
-
-    The weights in force for a block are, in lockstep, its own. In realtime they are those that
-    formed its beam or, with the beam switched off, the newest that had come when it was sent.
-    """
+    """Plays one stream. A lockstep daemon must have no other reader meanwhile."""
 
     def __init__(
         self, link: Link, observer: Observer | None = None, patience_s: float = PATIENCE_S
     ) -> None:
         self._link, self._observer, self._patience_s = link, observer, patience_s
         status = link.command("status", patience_s)
-        self.tally = Tally(status["mode"], status["method"])
         self._counters_before: dict[str, int] = status["counters"]
         self._is_lockstep = status["mode"] == "lockstep"
-        self._follows_beam = not self._is_lockstep and status["beam"] and observer is not None
+        hears_beams = status["beam"] and observer is not None
+        names = [beam["name"] for beam in status["scene"].get("beams", ())]
+        self._matcher = Matcher(observer, names, self._is_lockstep, hears_beams)
+        self.tally = Tally(status["mode"], status["method"], states=self._matcher.states)
         # One subscription, so that weights never start to flow without the beam.
-        self._output = link.listen([b"" if self._follows_beam else b"weights"], status["mode"])
-        self._unanswered: deque[_Sent] = deque(maxlen=_MAX_PENDING)
-        self._unformed: deque[_Sent] = deque(maxlen=_MAX_PENDING)
-        """Blocks whose weights in force are not yet known."""
-        self._weights: Weights | None = None
-        self._is_under_way = False
+        self._output = link.listen([b"" if hears_beams else b"weights"], status["mode"])
 
     def play(
         self,
-        messages: Iterable[Snapshots | Acp | Event],
+        messages: Iterable[Input],
         sample_rate_hz: float | None = None,
         progress: Callable[[int], object] = lambda snapshots: None,
     ) -> Tally:
@@ -108,12 +92,15 @@ class Player:
                 else:
                     self._read_until(pacer.due_s(message, time.monotonic()) if pacer else 0.0)
                     self._send(message)
-                    progress(len(message.block))
+                    progress(message.snapshots)
             self._await_answers()
+            self._await_stragglers()
         finally:
             self.tally.elapsed_s = time.monotonic() - started_s
             self.tally.slipped_s = pacer.slipped_s if pacer else 0.0
             self._output.close()
+            if self._observer:
+                self._observer.finish()
         self.tally.counters = self._counters()
         return self.tally
 
@@ -129,22 +116,15 @@ class Player:
             self._counters_before = {k: n + risen[k] for k, n in self._counters_before.items()}
             is_busy = risen["blocks_processed"] > 0
 
-    def _send(self, message: Snapshots) -> None:
-        limit = self._link.config.stream.max_message_bytes
-        if message.block.nbytes > limit:
-            raise InputError(
-                f"a block of {message.block.nbytes} bytes is over stream.max_message_bytes, {limit}"
-            )
-        sent = _Sent(message.seq, message.t_ns, time.monotonic())
-        self._link.send_block(*message, self._patience_s)
+    def _send(self, message: Summand) -> None:
+        size, limit = message.payload.nbytes, self._link.config.stream.max_message_bytes
+        if size > limit:
+            raise InputError(f"a block of {size} bytes is over stream.max_message_bytes, {limit}")
+        self._matcher.note_sent(message, time.monotonic())
+        self._link.send(encode_input(message), self._patience_s)
         self.tally.blocks += 1
-        self.tally.snapshots += len(message.block)
-        self._unanswered.append(sent)
-        if self._is_lockstep or self._follows_beam or self._weights is None:
-            self._unformed.append(sent)
-        elif self._observer:
-            self._observer.note_weights(sent.seq, self._weights)
-        if not self._is_under_way:
+        self.tally.snapshots += message.snapshots
+        if not self._matcher.is_under_way:
             # Until the first block is answered, the output may not be connected.
             self._await_answers()
         elif self._is_lockstep:
@@ -161,10 +141,14 @@ class Player:
             pass
 
     def _await_answers(self, leaving: int = 0) -> None:
-        while len(self._unanswered) > leaving:
+        while len(self._matcher.unanswered) > leaving:
             if not self._read(self._patience_s):
                 self._explain_silence()
-                self._unanswered.clear()
+                self._matcher.unanswered.clear()
+
+    def _await_stragglers(self) -> None:
+        while self._observer and not self._matcher.is_complete and self._read(_STRAGGLERS_S):
+            pass
 
     def _explain_silence(self) -> None:
         """Raise, unless nothing is owed: realtime weights never name a block that came late."""
@@ -181,42 +165,16 @@ class Player:
             cause = "is another program reading the lockstep output?"
         else:
             cause = "is stream.output the daemon's?"
-        raise NoAnswerError(f"no weights for block {self._unanswered[0].seq}: {cause}")
+        raise NoAnswerError(f"no weights for block {self._matcher.unanswered[0].seq}: {cause}")
 
     def _read(self, timeout_s: float) -> bool:
         message = self._link.receive(self._output, timeout_s)
         if isinstance(message, Weights):
-            self._take_weights(message)
-        elif isinstance(message, Beam) and not self._is_lockstep:
-            weights = self._weights
-            if weights is not None and weights.seq == message.weights_seq:
-                self._form(message, weights)
+            self._matcher.take_weights(message, time.monotonic())
+        elif isinstance(message, Beam):
+            self._matcher.take_beam(message)
         return message is not None
-
-    def _take_weights(self, weights: Weights) -> None:
-        now_s, self._weights = time.monotonic(), weights
-        if not (answered := _take_through(self._unanswered, weights)):
-            return
-        self.tally.states[weights.state] += 1
-        if self._observer:
-            for sent in answered:
-                self._observer.note_latency(sent.seq, now_s - sent.sent_s)
-        if self._is_lockstep or not self._is_under_way:
-            self._form(weights, weights)  # a daemon holds its first beam until it has weights
-        self._is_under_way = True
-
-    def _form(self, block: Weights | Beam, weights: Weights) -> None:
-        if _take_through(self._unformed, block) and self._observer:
-            self._observer.note_weights(block.seq, weights)
 
     def _counters(self) -> dict[str, int]:
         counters = self._link.command("status", self._patience_s)["counters"]
         return {name: count - self._counters_before[name] for name, count in counters.items()}
-
-
-def _take_through(pending: deque[_Sent], reply: Weights | Beam) -> list[_Sent]:
-    """Remove and return the blocks up to the one that `reply` names, if it is among them."""
-    for count, sent in enumerate(pending, 1):
-        if (sent.seq, sent.t_ns) == (reply.seq, reply.t_ns):
-            return [pending.popleft() for _ in range(count)]
-    return []

@@ -1,12 +1,13 @@
 """Playing a stream with a progress bar, and saying how it went."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 from tqdm import tqdm
 
 from streamproc.arraytypes import Real
-from streamproc.messages.types import Acp, Event, Snapshots
+from streamproc.messages.types import Input
 from streamproc.rig.player import Player, Tally
 from streamproc.simulation.scorecard import Scorecard, known
 from streamproc.text.printable import printable
@@ -14,7 +15,7 @@ from streamproc.text.printable import printable
 
 def play_with_progress(
     player: Player,
-    messages: Iterable[Snapshots | Acp | Event],
+    messages: Iterable[Input],
     snapshots: int,
     sample_rate_hz: float | None,
 ) -> Tally:
@@ -35,11 +36,21 @@ def describe_tally(tally: Tally) -> Iterator[str]:
             f"Daemon: blocks processed {counters['blocks_processed']}, "
             f"lost {counters['blocks_lost']}; messages rejected {counters['messages_rejected']}."
         )
-    states = ", ".join(f"{count} {state}" for state, count in tally.states.most_common())
-    yield printable(f"Weights: {states or 'none'}.")
+    for name, counts in (tally.states or {None: Counter()}).items():
+        states = ", ".join(f"{count} {state}" for state, count in counts.most_common())
+        yield printable(f"Weights{f' of {name}' if name else ''}: {states or 'none'}.")
 
 
 def describe_scores(card: Scorecard) -> Iterator[str]:
+    if card.remark:
+        yield card.remark
+    yield from _describe_beam(card)
+    for name, further in card.further.items():
+        yield from ("", f"Beam {name}:")
+        yield from _describe_beam(further)
+
+
+def _describe_beam(card: Scorecard) -> Iterator[str]:
     yield from score_table(
         {
             "Optimum SINR, dB": card.optimum_db,

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from streamproc.pictures import panels
 from streamproc.rig.hil import Run
+from streamproc.rig.verdict import quantity
 from streamproc.text.printable import printable
 
 
@@ -30,6 +31,7 @@ def report_html(run: Run) -> str:
         simulation=run.card.simulation,
         scenario=run.card.simulation.scenario,
         pictures=pictures,
+        quantity=quantity,
         version=version("streamproc"),
     )
 

@@ -1,18 +1,15 @@
 """Judging a run's scores against a scenario's limits. docs/hil.md defines each check."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from streamproc.arraytypes import Mask, Real
-from streamproc.simulation import Simulation
-from streamproc.simulation.scorecard import Scorecard, known
-
-# The beam has settled once this many blocks in a row are within the limits.
-SETTLED_BLOCKS = 5
+from streamproc.rig.settling import Change, excused_blocks, time_changes
+from streamproc.simulation.scorecard import Scorecard
 
 Outcome = Literal["pass", "fail", "skipped"]
 
@@ -26,29 +23,17 @@ class Check:
     detail: str
 
     def __str__(self) -> str:
-        return f"{self.measured} ({self.limit}); {self.detail}"
-
-
-@dataclass(frozen=True)
-class Change:
-    """Something that the beamformer has to adapt to."""
-
-    seq: int
-    causes: str
-    settling_s: float
-    """Infinite if it never settled; NaN if that cannot be told."""
-
-    @property
-    def settling(self) -> str:
-        return _quantity(self.settling_s, "s")
+        should = "should be " if self.outcome == "fail" and self.limit.startswith("at ") else ""
+        return f"{self.measured} ({should}{self.limit}); {self.detail}"
 
 
 @dataclass(frozen=True)
 class Verdict:
     checks: list[Check]
     changes: list[Change]
+    """As the main beam met them."""
     settling: Mask
-    """The blocks that are excused from the limits on loss and null depth, (blocks,)."""
+    """The blocks that are excused from the limits on the beam, (blocks,)."""
 
     @property
     def passed(self) -> bool:
@@ -58,72 +43,85 @@ class Verdict:
 def judge(card: Scorecard, counters: dict[str, int], breakdown: str | None = None) -> Verdict:
     """`counters` say how far the daemon's rose, and `breakdown` why the run broke off."""
     simulation, limits = card.simulation, card.simulation.scenario.limits
-    causes = _causes_by_block(simulation)
-    changes = _time_changes(card, causes)
-    settling = np.zeros(simulation.blocks, dtype=bool)
-    for seq in causes:
-        # Half a block short, so that rounding cannot excuse one block more.
-        until_s = simulation.time_s(seq) + (limits.settling_s or 0.0) - simulation.block_s / 2
-        settling[seq : simulation.first_block_from(until_s)] = True
-
-    share = limits.percentile
-    over = "the worst" if share == 100 else f"met by {share:g} %"
-    loss_db, depth_db = known(card.loss_db[~settling]), known(card.null_depth_db[~settling])
-    latency_s = known(card.latency_s)
+    settling = excused_blocks(simulation)
     checks = [
         Check("run", "fail", "broke off", "must complete", breakdown)
         if breakdown
         else Check("run", "pass", "completed", "must complete", f"{simulation.blocks} blocks"),
-        _check(
-            "SINR loss", _met_by(loss_db, share), limits.sinr_loss_db, "dB",
-            f"{over} of {len(loss_db)} settled blocks with the wanted source on",
-        ),
-        _check(
-            "null depth", -_met_by(-depth_db, share), limits.null_depth_db, "dB",
-            f"{over} of {len(depth_db)} settled blocks with an interferer on", at_least=True,
-        ),
-        _check_settling(changes, limits.settling_s),
-        _check(
-            "latency", _met_by(latency_s, share), limits.latency_s, "s",
-            f"{over} of {len(latency_s)} blocks",
-        ),
+        *_check_quality(card, settling),
+        _check_share("latency", card, card.latency_s, limits.latency_s, "s", "blocks"),
         _check_losses(card, counters),
-    ]  # fmt: skip
-    return Verdict(checks, changes, settling)
+        *_check_trust(card, settling),
+    ]
+    for name, further in card.further.items():
+        for check in (*_check_quality(further, settling), *_check_trust(further, settling)):
+            checks.append(replace(check, name=f"{check.name}, beam {name}"))
+    return Verdict(checks, time_changes(card), settling)
 
 
-def _check(
-    name: str, value: float, limit: float | None, unit: str, detail: str, at_least: bool = False
-) -> Check:
-    """A limit with nothing to judge fails: a rig that saw nothing has proved nothing."""
-    measured = _quantity(value, unit)
-    if limit is None:
-        return Check(name, "skipped", measured, "no limit", detail)
-    is_met = value >= limit if at_least else value <= limit
-    bound = f"{'at least' if at_least else 'at most'} {_quantity(limit, unit)}"
-    return Check(name, "pass" if is_met else "fail", measured, bound, detail)
-
-
-def _quantity(value: float, unit: str) -> str:
+def quantity(value: float, unit: str) -> str:
     if not math.isfinite(value):
         return "never" if math.isinf(value) else "nothing to judge"
     return f"{value:.3g} {unit}" if unit else f"{value:.0f}"
 
 
-def _met_by(scores: Real, percentile: float) -> float:
-    """The least bound that so many percent of `scores` do not exceed."""
-    return (
-        float(np.percentile(scores, percentile, method="inverted_cdf")) if len(scores) else math.nan
-    )
+def _check_quality(card: Scorecard, settling: Mask) -> Iterator[Check]:
+    limits = card.simulation.scenario.limits
+    loss_db, depth_db = np.where(settling, np.nan, [card.loss_db, card.null_depth_db])
+    blocks = "settled blocks with the wanted source on"
+    yield _check_share("SINR loss", card, loss_db, limits.sinr_loss_db, "dB", blocks)
+    blocks = "settled blocks with an interferer on"
+    yield _check_share("null depth", card, depth_db, limits.null_depth_db, "dB", blocks, sign=-1)
+    if timed := [change for change in time_changes(card) if not math.isnan(change.settling_s)]:
+        slowest = max(timed, key=lambda change: change.settling_s)
+        detail = f"the slowest of {len(timed)}, after: {slowest.causes}"
+        yield _check("settling time", slowest.settling_s, limits.settling_s, "s", detail)
+    else:
+        yield _check("settling time", math.nan, limits.settling_s, "s", "no change could be timed")
 
 
-def _check_settling(changes: list[Change], limit_s: float | None) -> Check:
-    timed = [change for change in changes if not math.isnan(change.settling_s)]
-    if not timed:
-        return _check("settling time", math.nan, limit_s, "s", "no change could be timed")
-    slowest = max(timed, key=lambda change: change.settling_s)
-    detail = f"the slowest of {len(timed)}, after: {slowest.causes}"
-    return _check("settling time", slowest.settling_s, limit_s, "s", detail)
+def _check_trust(card: Scorecard, settling: Mask) -> Iterator[Check]:
+    """Both go by the truth, whatever the daemon believes."""
+    limits, block_s = card.simulation.scenario.limits, card.simulation.block_s
+    is_judged = ~settling & ~np.isnan(card.loss_db)
+    bad_db, nothing = limits.bad_loss_db, 0.0 if is_judged.any() else math.nan
+    of_all = f"of {is_judged.sum()} settled blocks"
+
+    is_off = is_judged & (card.optimum_db - card.snr_db > bad_db)
+    detail = f"{is_off.sum()} {of_all} had the wanted source over {bad_db:g} dB down"
+    lost_s = round(is_off.sum() * block_s, 9) + nothing
+    yield _check("lost lock", lost_s, limits.lost_lock_s, "s", detail + _first(card, is_off))
+
+    is_bad = is_judged & (card.loss_db > bad_db)
+    lies = is_bad & card.is_ok
+    detail = f"{is_bad.sum()} {of_all} lost over {bad_db:g} dB, and {lies.sum()} of them said ok"
+    count = lies.sum() + nothing
+    yield _check("bad while ok", count, limits.bad_ok_blocks, "", detail + _first(card, lies))
+
+
+def _check_share(
+    name: str,
+    card: Scorecard,
+    scores: Real,
+    limit: float | None,
+    unit: str,
+    blocks: str,
+    sign: int = 1,
+) -> Check:
+    """A limit that a percentile of blocks must meet. A `sign` of −1 makes it a floor."""
+    share = card.simulation.scenario.limits.percentile
+    judged = sign * scores[~np.isnan(scores)]
+    if not len(judged):
+        return _check(name, math.nan, limit, unit, f"there were no {blocks}", sign)
+    value = sign * float(np.percentile(judged, share, method="inverted_cdf"))
+    over = "the worst" if share == 100 else f"met by {share:g} %"
+    check = _check(name, value, limit, unit, f"{over} of {len(judged)} {blocks}", sign)
+    if limit is None or check.outcome != "fail":
+        return check
+    missed = sign * scores > sign * limit
+    allowed = math.floor(len(judged) * (100 - share) / 100 + 1e-9)
+    detail = f"missed by {missed.sum()} of {len(judged)} {blocks}, where {allowed or 'none'} may"
+    return replace(check, detail=detail + _first(card, missed))
 
 
 def _check_losses(card: Scorecard, counters: dict[str, int]) -> Check:
@@ -137,40 +135,16 @@ def _check_losses(card: Scorecard, counters: dict[str, int]) -> Check:
     return _check("lost blocks", simulation.blocks - arrived, limit, "", detail)
 
 
-def _causes_by_block(simulation: Simulation) -> dict[int, list[str]]:
-    scenario = simulation.scenario
-    events: list[tuple[float | None, str]] = [(0.0, "start")]
-    for name, source in zip(scenario.source_names, scenario.source, strict=True):
-        events += [(source.on_s or None, f"{name} on"), (source.off_s, f"{name} off")]
-    for fault in scenario.fault:
-        name = fault.kind if fault.channel is None else f"{fault.kind} {fault.channel}"
-        events += [(fault.start_s, f"{name} begins"), (fault.end_s, f"{name} ends")]
-    causes: dict[int, list[str]] = {}
-    for t_s, cause in events:
-        if t_s is not None and (seq := simulation.first_block_from(t_s)) < simulation.blocks:
-            causes.setdefault(seq, []).append(cause)
-    return dict(sorted(causes.items()))
+def _check(
+    name: str, value: float, limit: float | None, unit: str, detail: str, sign: int = 1
+) -> Check:
+    """A limit with nothing to judge fails: a rig that saw nothing has proved nothing."""
+    measured = quantity(value, unit)
+    if limit is None:
+        return Check(name, "skipped", measured, "no limit", detail)
+    bound = f"{'at most' if sign > 0 else 'at least'} {quantity(limit, unit)}"
+    return Check(name, "pass" if sign * value <= sign * limit else "fail", measured, bound, detail)
 
 
-def _time_changes(card: Scorecard, causes: dict[int, list[str]]) -> list[Change]:
-    """Each change is timed from the first block after it that came through."""
-    limits, block_s = card.simulation.scenario.limits, card.simulation.block_s
-    is_bad = np.zeros(len(card.is_scored), dtype=bool)
-    if limits.sinr_loss_db is not None:
-        is_bad |= card.loss_db > limits.sinr_loss_db
-    if limits.null_depth_db is not None:
-        is_bad |= card.null_depth_db < limits.null_depth_db
-    scored = np.flatnonzero(card.is_scored)
-    padded = np.pad(is_bad[scored], (0, SETTLED_BLOCKS))
-    settled = scored[~sliding_window_view(padded, SETTLED_BLOCKS)[:-1].any(axis=1)]
-
-    def settling_s(seq: int) -> float:
-        following, good = scored[scored >= seq], settled[settled >= seq]
-        if not len(following) or limits.sinr_loss_db is limits.null_depth_db is None:
-            return math.nan
-        if len(good):
-            return round(int(good[0] - following[0]) * block_s, 9)
-        had_time = (following[-1] - following[0]) * block_s >= (limits.settling_s or 0.0)
-        return math.inf if had_time else math.nan
-
-    return [Change(seq, ", ".join(names), settling_s(seq)) for seq, names in causes.items()]
+def _first(card: Scorecard, blocks: Mask) -> str:
+    return f"; the first at {card.times_s[blocks.argmax()]:g} s" if blocks.any() else ""

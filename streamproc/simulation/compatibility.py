@@ -9,6 +9,7 @@ from streamproc.config import Config
 from streamproc.config.documents import load_document
 from streamproc.errors import InputError
 from streamproc.simulation.scenario import Scenario
+from streamproc.simulation.spectra import Spectra
 
 MAX_BLOCKS = 2_000_000
 MAX_BLOCK_SAMPLES = 2**22
@@ -106,8 +107,14 @@ def _check_bands(scenario: Scenario, config: Config) -> None:
                 f"{key}: reaches {edge_hz:g} Hz from the input's centre, beyond half the sample "
                 "rate; lower its offset_hz or bandwidth_hz"
             )
-        if passband_hz and abs(centre_hz) >= passband_hz / 2:
-            raise InputError(f"{key}: lies outside receivers.bandwidth_hz, so nothing hears it")
+    spectra = Spectra.of(config, scenario)
+    for beam in (None, *scenario.further_beams):
+        low, high = spectra.judged(scenario.wanted_by(beam))
+        if low >= high:
+            raise InputError(
+                "source: a wanted one must lie within the middle 80 % of the config's [band] and "
+                "of receivers.bandwidth_hz"
+            )
     if scenario.wideband and rate_hz / 2 + config.band.offset_hz >= config.array.carrier_hz:
         raise InputError("wideband: the input's band reaches down to 0 Hz")
 

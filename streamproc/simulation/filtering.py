@@ -9,6 +9,7 @@ import math
 import numpy as np
 from scipy import fft
 
+from streamproc.array.geometry import LIGHT_M_S
 from streamproc.arraytypes import Complex, Real
 from streamproc.config import Config
 from streamproc.simulation.receivers import TrueReceivers
@@ -16,13 +17,6 @@ from streamproc.simulation.scenario import Scenario
 from streamproc.simulation.spectra import Spectra
 from streamproc.simulation.truth import Cells, Truth
 from streamproc.simulation.waveforms import Waveforms
-
-_LIGHT_M_S = 299_792_458.0
-
-
-def is_filtered(scenario: Scenario) -> bool:
-    widths_hz = [part.bandwidth_hz for part in (scenario.receivers, *scenario.source)]
-    return scenario.wideband or any(widths_hz)
 
 
 class Filtering:
@@ -32,10 +26,14 @@ class Filtering:
         self.spectra = Spectra.of(config, scenario)
         self._scenario, self._receivers, self._waveforms = scenario, receivers, waveforms
         self._rate_hz = config.array.sample_rate_hz
+        widths_hz = [part.bandwidth_hz for part in (scenario.receivers, *scenario.source)]
+        self.is_needed = scenario.wideband or any(widths_hz) or not receivers.are_flat
+        """Whether anything depends on frequency. If not, all is white and no band rolls off."""
 
     def block(self, truth: Truth, seq: int) -> Complex:
         """(snapshots, channels) complex64."""
-        length, margin = self._scenario.block_snapshots, self.reach_snapshots(truth)
+        length, margin = self._scenario.block_snapshots, self.spectra.ringing_snapshots
+        margin += self.lag_snapshots(truth)
         first, count = seq * length - margin, fft.next_fast_len(length + 2 * margin)
         frequencies = fft.fftfreq(count)
         sent = fft.fft(self._waveforms.sent_from(first, count), axis=0)
@@ -54,14 +52,14 @@ class Filtering:
             samples += self._waveforms.noise(seq)
         return samples.astype(np.complex64, order="C")
 
-    def reach_snapshots(self, truth: Truth) -> int:
-        """How far before and after a snapshot the waveforms bear on it."""
-        crossing_s = np.linalg.norm(truth.array.positions_m, axis=1).max() / _LIGHT_M_S
+    def lag_snapshots(self, truth: Truth) -> int:
+        """No channel has a waveform earlier or later than this."""
+        crossing_s = np.linalg.norm(truth.array.positions_m, axis=1).max() / LIGHT_M_S
         crossing = math.ceil(crossing_s * self._rate_hz) if self._scenario.wideband else 0
-        return self.spectra.ringing_snapshots + self._receivers.reach_snapshots + crossing
+        return self._receivers.reach_snapshots + crossing
 
     def cells(self, truth: Truth, seq: int) -> Cells:
-        frequencies, weights = self.spectra.cells(truth.wanted)
+        frequencies, widths = self.spectra.cells(truth.wanted)
         aim, aim_m = truth.aim
         directions, ranges_m = np.vstack([truth.directions, aim]), np.append(truth.ranges_m, aim_m)
         t_s = seq * self._scenario.block_snapshots / self._rate_hz
@@ -71,15 +69,15 @@ class Filtering:
         return Cells(
             responses=responses[..., :-1],
             reference=responses[..., -1],
-            shares=weights[:, None] * self.spectra.signals(frequencies) ** 2,
-            noise=weights * self.spectra.noise(frequencies) ** 2,
+            shares=widths[:, None] * self.spectra.signals(frequencies) ** 2,
+            noise=widths,
         )
 
     def _at_antennas(
         self, truth: Truth, directions: Real, ranges_m: Real, frequencies: Real
     ) -> Complex:
         """(frequencies, channels, directions), or (channels, directions) for all of them."""
-        offsets_hz = (frequencies - self.spectra.carrier) * self._rate_hz
+        offsets_hz = (frequencies - self.spectra.beam.centre) * self._rate_hz
         return truth.array.response(
             directions, ranges_m, offsets_hz if self._scenario.wideband else 0.0
         )

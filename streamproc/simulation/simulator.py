@@ -14,7 +14,7 @@ from streamproc.messages.types import Acp, Attitude, Covariance, Snapshots
 from streamproc.simulation.antennas import TrueArray
 from streamproc.simulation.compatibility import check_against
 from streamproc.simulation.draws import Draw
-from streamproc.simulation.filtering import Filtering, is_filtered
+from streamproc.simulation.filtering import Filtering
 from streamproc.simulation.fixtures import Fixtures
 from streamproc.simulation.motion import Motion
 from streamproc.simulation.receivers import TrueReceivers
@@ -51,8 +51,6 @@ class Simulation:
 
         self._receivers = receivers = TrueReceivers(config, scenario, geometry.channels)
         self.filtering = Filtering(config, scenario, receivers, self.waveforms)
-        self.is_filtered = is_filtered(scenario) or not receivers.are_flat
-        """Whether anything depends on frequency."""
         self._mounting = rotation(config.array.mounting_deg or (0.0, 0.0, 0.0))
         self._scene = lru_cache(_TRUTHS_KEPT)(self._scene_at)
         sources = scenario.source
@@ -107,7 +105,7 @@ class Simulation:
     def block(self, seq: int) -> Complex:
         """(snapshots, channels) complex64."""
         truth = self._scene(seq)
-        if self.is_filtered:
+        if self.filtering.is_needed:
             samples = self.filtering.block(truth, seq)
         else:
             mixing = (truth.responses * np.sqrt(truth.powers)).T.astype(np.complex64)
@@ -121,7 +119,7 @@ class Simulation:
         truth = self._scene(seq)
         if beam is not None:
             truth = replace(truth, wanted=self.scenario.wanted_by(beam))
-        if self.is_filtered:
+        if self.filtering.is_needed:
             truth = replace(truth, band=self.filtering.cells(truth, seq))
         return truth
 

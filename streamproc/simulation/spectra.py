@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
@@ -29,6 +28,11 @@ class Band:
         return np.sin(np.pi / 2 * np.clip(inside / (_ROLL_OFF * self.width), 0, 1)) ** 2
 
     @property
+    def flat_part(self) -> tuple[float, float]:
+        half = self.width * (0.5 - _ROLL_OFF)
+        return self.centre - half, self.centre + half
+
+    @property
     def share(self) -> float:
         """Of white noise's power, that it passes."""
         return self.width * (1 - 2 * _ROLL_OFF * 5 / 8)
@@ -38,13 +42,16 @@ class Band:
         return math.ceil(_RINGING / (_ROLL_OFF * self.width))
 
 
+_WHOLE = Band(0.0, 1.0)
+
+
 @dataclass(frozen=True)
 class Spectra:
     sources: tuple[Band, ...]
     passband: Band | None
     """The receivers', which the noise goes through too."""
-    carrier: float
-    """Where `array.carrier_hz` lies."""
+    beam: Band
+    """What the config's [band] keeps. `array.carrier_hz` lies at its centre."""
 
     @classmethod
     def of(cls, config: Config, scenario: Scenario) -> "Spectra":
@@ -53,14 +60,15 @@ class Spectra:
         sources = tuple(
             Band(carrier + s.offset_hz / rate_hz, s.bandwidth_hz / rate_hz)
             if s.bandwidth_hz
-            else Band(0.0, 1.0)
+            else _WHOLE
             for s in scenario.source
         )
-        return cls(sources, None if width_hz is None else Band(0.0, width_hz / rate_hz), carrier)
+        passband = None if width_hz is None else Band(0.0, width_hz / rate_hz)
+        return cls(sources, passband, Band(carrier, 1 / config.band.decimation))
 
     @property
     def ringing_snapshots(self) -> int:
-        bands = (*self.sources, self.passband or Band(0.0, 1.0))
+        bands = (*self.sources, self.passband or _WHOLE)
         return max(band.ringing_snapshots for band in bands)
 
     def noise(self, frequencies: Real) -> Real:
@@ -73,18 +81,18 @@ class Spectra:
         signals: Real = np.reshape(columns, (-1, len(frequencies))).T
         return signals * self.noise(frequencies)[:, None]
 
+    def judged(self, wanted: int | None) -> tuple[float, float]:
+        """Where scores are taken: the flat part of that source's band, as far as it is kept."""
+        bands = [self.beam, self.passband or _WHOLE]
+        bands += [] if wanted is None else [self.sources[wanted]]
+        lows, highs = zip(*(band.flat_part for band in bands), strict=True)
+        return max(lows), min(highs)
+
     def cells(self, wanted: int | None) -> tuple[Real, Real]:
-        """Frequencies, and the weight of each in a sum over the wanted source's band."""
-        return _cells(self, Band(0.0, 1.0) if wanted is None else self.sources[wanted])
-
-
-@lru_cache(32)
-def _cells(spectra: Spectra, judged: Band) -> tuple[Real, Real]:
-    # Uneven steps are fine at a band's edges, and cannot fall in step with a slipped channel.
-    steps = np.cos(np.linspace(0, np.pi, _CELLS_IN_A_BAND + 1)) / 2
-    bands = {*spectra.sources, spectra.passband or judged, judged}
-    edges = np.unique([band.centre + band.width * steps for band in bands]).clip(-0.5, 0.5)
-    frequencies = (edges[1:] + edges[:-1]) / 2
-    weights = np.diff(edges) * judged.amplitude(frequencies) ** 2
-    is_heard = weights * spectra.noise(frequencies) > 0
-    return frequencies[is_heard], weights[is_heard]
+        """The middles and widths of cells that fill `judged`, and resolve every source's band."""
+        low, high = self.judged(wanted)
+        # Uneven steps are fine at a band's edges, and cannot fall in step with a slipped channel.
+        steps = np.cos(np.linspace(0, np.pi, _CELLS_IN_A_BAND + 1)) / 2
+        bands = {Band((low + high) / 2, high - low), *self.sources} - {_WHOLE}
+        edges = np.unique(np.clip([band.centre + band.width * steps for band in bands], low, high))
+        return (edges[1:] + edges[:-1]) / 2, np.diff(edges)

@@ -21,7 +21,7 @@ def decibels(power: ArrayLike) -> Real:
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """The wanted source's band, in cells so narrow that nothing changes within one."""
+    """The part of the band that is judged, in cells so narrow that nothing changes within one."""
 
     responses: Complex
     """(cells, channels, sources)."""
@@ -94,13 +94,11 @@ class Truth:
 
     def sinr_db(self, w: Complex) -> float:
         """The output SINR of y = wᴴx. `w` is (channels,), or has a row for each cell."""
-        if self.wanted is None or not self.powers[self.wanted]:
-            return np.nan
-        cells = self._cells
-        outputs = self.powers * np.sum(self._gains(w) * cells.shares, axis=0)
-        noise = np.sum(cells.noise * np.sum(np.abs(w[..., self.alive]) ** 2, axis=-1))
-        unwanted = outputs[self.interferers].sum() + noise
-        return float(decibels(outputs[self.wanted] / max(unwanted, _TINY)))
+        return self._over_noise_db(w, self.interferers)
+
+    def snr_db(self, w: Complex) -> float:
+        """The same without the interferers: how well the beam is on the wanted source."""
+        return self._over_noise_db(w, np.zeros_like(self.interferers))
 
     def loss_db(self, w: Complex) -> float:
         return self.optimum_db - self.sinr_db(w)
@@ -131,6 +129,14 @@ class Truth:
         else:
             reference = self.responses[None, :, self.wanted]
         return Cells(self.responses[None], reference, np.ones((1, len(self.powers))), np.ones(1))
+
+    def _over_noise_db(self, w: Complex, also: Mask) -> float:
+        if self.wanted is None or not self.powers[self.wanted]:
+            return np.nan
+        cells = self._cells
+        outputs = self.powers * np.sum(self._gains(w) * cells.shares, axis=0)
+        noise = np.sum(cells.noise * np.sum(np.abs(w[..., self.alive]) ** 2, axis=-1))
+        return float(decibels(outputs[self.wanted] / max(outputs[also].sum() + noise, _TINY)))
 
     def _gains(self, w: Complex) -> Real:
         """The power gain on each source, (cells, sources)."""

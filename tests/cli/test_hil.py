@@ -26,12 +26,14 @@ def hil(tmp_path, monkeypatch, capsys):
     return run
 
 
-def failures(folder):
+def failures(folder, tests=8):
     suite = ElementTree.parse(folder / "out/junit.xml").find("testsuite")
     failed = {case.get("name"): case.find("failure") for case in suite.iter("testcase")}
-    failed = {name: found.get("message") for name, found in failed.items() if found is not None}
-    assert (suite.get("tests"), suite.get("failures")) == ("6", str(len(failed)))
-    return failed
+    failed = {name: found for name, found in failed.items() if found is not None}
+    assert (suite.get("tests"), suite.get("failures")) == (str(tests), str(len(failed)))
+    for name, found in failed.items():
+        assert found.text == f"{name} failed: {found.get('message')}"
+    return {name: found.get("message") for name, found in failed.items()}
 
 
 def test_the_example_passes_with_the_default_method(tmp_path, hil):
@@ -73,7 +75,7 @@ def test_faults_reach_a_running_daemon_and_users_text_stays_text(tmp_path, hil):
         status, output, _ = hil(saved(client.config, tmp_path), text, "--running")
     assert status == 1
     assert failures(tmp_path) == {
-        "lost blocks": "3 (at most 2); the scenario dropped 3, and the daemon counted 3 as lost"
+        "lost blocks": "3 (should be at most 2); the scenario dropped 3, and the daemon counted 3 as lost"
     }
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert "telemetry: stale" in page and "channel 7" in page
@@ -103,7 +105,16 @@ def test_a_daemon_that_dies_fails_the_run_and_still_gets_a_report(tmp_path, hil,
     assert "<title>FAIL" in (tmp_path / "out/report.html").read_text()
 
 
-def test_a_scenario_without_limits_is_refused(hil):
-    status, _, error = hil(templates.CONFIG, scenes.TEXT)
-    assert status == 2
-    assert "no [limits]" in error
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [((), "no [limits]"), (("--set", "scene.nonsense=1"), "unknown key"), (("--typo",), "--typo")],
+)
+def test_a_run_that_cannot_start_leaves_no_earlier_verdict(tmp_path, hil, options, cause):
+    (tmp_path / "out").mkdir()
+    for name in ("junit.xml", "report.html", "notes.txt"):
+        (tmp_path / "out" / name).write_text("passed")
+    assert hil(templates.CONFIG, scenes.TEXT, "--help")[0] == 0
+    assert (tmp_path / "out/junit.xml").exists()
+    status, _, error = hil(templates.CONFIG, scenes.TEXT, *options)
+    assert (status, cause in error) == (2, True)
+    assert [path.name for path in (tmp_path / "out").iterdir()] == ["notes.txt"]

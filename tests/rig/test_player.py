@@ -14,7 +14,7 @@ from tests.rig.scenes import BLOCKS, offline, simulate
 
 class Notes:
     def __init__(self):
-        self.weights, self.timed = {}, []
+        self.weights, self.timed, self.beams = {}, [], []
 
     def note_weights(self, seq, weights):
         assert seq not in self.weights
@@ -22,6 +22,12 @@ class Notes:
 
     def note_latency(self, seq, latency_s):
         self.timed.append(seq)
+
+    def note_beam(self, beam):
+        self.beams.append(beam)
+
+    def finish(self):
+        pass
 
 
 def play(config, messages, rate_hz=None, **options):
@@ -44,7 +50,7 @@ def test_lockstep_gives_the_librarys_weights_every_time_through_the_shortest_que
         for restarts in (0, 1):
             notes, tally = play(config, simulation.messages())
             assert_same_weights(notes, expected)
-            assert (tally.mode, tally.blocks, tally.states) == ("lockstep", 200, {"ok": 200})
+            assert (tally.mode, tally.blocks, tally.states[None]) == ("lockstep", 200, {"ok": 200})
             assert tally.counters["blocks_processed"] == 200
             assert tally.counters["sender_restarts"] == restarts
 

@@ -20,7 +20,7 @@ def good_card(fault=(), **limits):
     """1 ms blocks, all within the limits. The jammer comes on at block 20."""
     card = Scorecard(simulate(make_config(), limits=LIMITS | limits, fault=fault))
     card.optimum_db[:], card.sinr_db[:], card.null_depth_db[20:] = 10, 9, 40
-    card.latency_s[:], card.is_scored[:] = 0.005, True
+    card.snr_db[:], card.latency_s[:], card.is_scored[:], card.is_ok[:] = 9, 0.005, True, True
     return card
 
 
@@ -83,3 +83,22 @@ def test_settling_is_timed_from_the_end_of_a_gap():
     assert [(change.seq, change.settling_s) for change in changes] == [
         (0, 0), (5, 0.001), (12, 0.001), (20, 0),
     ]  # fmt: skip
+
+
+def test_a_failed_check_says_who_missed_it():
+    card = good_card(percentile=90)
+    card.sinr_db[8:12] = 5
+    assert str(judge(card, COUNTERS).checks[1]) == (
+        "5 dB (should be at most 2 dB); missed by 4 of 34 settled blocks with the wanted source "
+        "on, where 3 may; the first at 0.008 s"
+    )
+
+
+def test_lock_is_lost_when_the_wanted_source_is_down_and_a_lie_needs_the_state_ok():
+    card = good_card(sinr_loss_db=None, lost_lock_s=0.002, bad_ok_blocks=0)
+    card.sinr_db[[1, 10, 11, 12]], card.is_ok[10:13] = -20, False
+    assert not failures(card)
+    card.snr_db[10:13], card.is_ok[12] = -20, True
+    assert failures(card) == {"lost lock": "0.003 s", "bad while ok": "1"}
+    card.sinr_db[:] = np.nan
+    assert set(failures(card).values()) == {"nothing to judge"}

@@ -41,6 +41,20 @@ def load(tmp_path, text, config=CONFIG, encoding="utf-8"):
             "no telemetry to spoil",
         ),
         ("[limits]\nsettling_s = 1", "needs sinr_loss_db or null_depth_db"),
+        (SOURCE + "beam = 'relay'", "'relay' is not among the config's scene.beams: it has none"),
+        (SOURCE + "pilot = true", "the config has no pilot.file"),
+        (SOURCE + "range_m = 1\nrange_spread_m = 0.8", "0.2 m from the origin, and so among"),
+        (SOURCE + "range_spread_m = 1", "needs range_m"),
+        (SOURCE + "bandwidth_hz = 20", "source[0].bandwidth_hz: at least 200"),
+        (SOURCE + "bandwidth_hz = 2e4\noffset_hz = 4.5e4", "beyond half the sample rate"),
+        (SOURCE + "wanted = true\nbandwidth_hz = 1e3\noffset_hz = 4.5e4", "the middle 80 %"),
+        ("[attitude]\ntimes_s = [0, 1]\nangles_deg = [[0, 0, 0]]", "angles_deg needs one row"),
+        ("[pattern]\ncosine_exponent = 1\nboresights = [[0, 1, 0]]", "for 23 elements"),
+        ("[[fault]]\nkind = 'slipped-channel'\nstart_s = 0\nchannel = 1", "the key snapshots"),
+        (
+            "[[fault]]\nkind = 'dropped-telemetry'\nstart_s = 0\nstream = 'attitude'",
+            "no telemetry to spoil",
+        ),
     ],
 )
 def test_refusals_name_the_file_and_the_cause(tmp_path, text, cause):

@@ -1,34 +1,20 @@
 import numpy as np
 import pytest
 
-from streamproc import Config, load_config, templates
+from streamproc import load_config, templates
 from streamproc.array.coupling import coupling_from_impedance
 from streamproc.array.dipoles import dipole_impedance
 from streamproc.messages.types import Acp, Snapshots
 from streamproc.simulation import Scenario, Simulation
+from tests.simulation.scenes import JAMMER, LINE, WANTED, WAVELENGTH_M, simulate
 
-WAVELENGTH_M = 299_792_458 / 1e9
-LINE = {
-    "geometry": "fixed",
-    "carrier_hz": 1e9,
-    "sample_rate_hz": 1e3,
-    "positions_m": [[n * WAVELENGTH_M / 2, 0] for n in range(4)],
-}
 STRETCHING = LINE | {
     "geometry": "morphing",
     "acp_basis_m": [[[n * 0.01, 0] for n in range(4)]],
     "design_acp": [0.0],
     "acp_error": [0.1],
 }
-WANTED = {"wanted": True, "angle_deg": 0, "power_db": 10}
-JAMMER = {"angle_deg": 30, "power_db": 20}
 RAMP = {"times_s": [0, 1], "acp": [[0], [1]]}
-
-
-def simulate(array=LINE, wiring=None, **keys):
-    config = Config.from_dict({"array": array, "scene": {"look_deg": 0}, "receivers": wiring or {}})
-    keys = {"duration_s": 1, "block_snapshots": 100, "source": [WANTED, JAMMER]} | keys
-    return Simulation(config, Scenario.from_dict(keys))
 
 
 def reports(simulation):
@@ -115,7 +101,7 @@ def test_spreads_are_drawn_once_a_seed_and_hidden_from_the_telemetry():
 
 
 def test_channel_order_and_masks_follow_the_config():
-    truth = simulate(wiring={"order": [1, 2, 3, 0], "masked": [2]}).truth(0)
+    truth = simulate(config={"receivers": {"order": [1, 2, 3, 0], "masked": [2]}}).truth(0)
     np.testing.assert_allclose(truth.responses[:, 1], [1j, -1, -1j, 1], atol=1e-9)
     assert truth.optimum_weights[2] == 0
 
@@ -180,3 +166,51 @@ def test_the_optimum_does_without_a_dead_channel():
     assert not simulation.block(2)[:, 1].any()
     assert simulation.block(3)[:, 1].all()
     assert simulation.truth(2).optimum_db == pytest.approx(10 * np.log10(30))
+
+
+def test_a_seed_gives_the_samples_that_it_gave_in_the_first_release():
+    simulation = simulate(
+        STRETCHING,
+        seed=3,
+        source=[WANTED | {"waveform": "qpsk"}, JAMMER | {"angle_spread_deg": 5}],
+        shape=RAMP | {"spread": [0.1]},
+        telemetry={"noise": [0.01]},
+        receivers={"gain_error_db": 1, "phase_error_deg": 10},
+    )
+    np.testing.assert_allclose(
+        simulation.block(7)[50],
+        [5.2585 + 5.3513j, -1.8997 + 6.5976j, -2.1782 - 0.2865j, 5.8080 - 6.7348j],
+        atol=1e-4,
+    )
+    assert reports(simulation)[700][2] == pytest.approx(0.69625325)
+
+
+def test_a_correlator_sends_each_blocks_covariance():
+    x = simulate().block(3)
+    message = list(simulate(correlator=True).messages())[3]
+    assert (message.seq, message.t_ns, message.snapshots) == (3, 300_000_000, 100)
+    assert message.matrix[0, 1] == pytest.approx(np.mean(x[:, 0] * x[:, 1].conj()), rel=1e-5)
+
+
+def test_each_beam_has_its_own_wanted_source():
+    scene = {"look_deg": 0, "beams": [{"name": "relay", "look_deg": 30}]}
+    simulation = simulate(config={"scene": scene}, source=[WANTED, JAMMER | {"beam": "relay"}])
+    one_element = np.array([1, 0, 0, 0j])
+    assert simulation.truth(0).sinr_db(one_element) == pytest.approx(10 * np.log10(10 / 101))
+    relay = simulation.truth(0, "relay")
+    assert relay.sinr_db(one_element) == pytest.approx(10 * np.log10(100 / 11))
+    assert relay.snr_db(one_element) == pytest.approx(20)
+
+
+def test_a_pilot_recurs_across_blocks_with_its_offset(tmp_path):
+    pilot = np.exp(1j * np.pi * np.arange(64) ** 2 / 256)
+    np.save(tmp_path / "pilot.npy", pilot)
+    config = {"pilot": {"file": tmp_path / "pilot.npy", "period_snapshots": 250}}
+    simulation = simulate(config=config, source=[WANTED | {"pilot": True, "offset_hz": 31}, JAMMER])
+    sent = simulation.waveforms.sent_from(0, 1064)
+    turned_back = sent[:, 0] * np.exp(-2j * np.pi * 0.031 * np.arange(1064))
+    matches = np.abs(np.correlate(turned_back, pilot))[:1000].reshape(4, 250) / 64
+    assert len(set(matches.argmax(axis=1))) == 1
+    assert matches.max(axis=1).min() > 0.9
+    assert np.abs(np.correlate(sent[:, 1], pilot)).max() / 64 < 0.5
+    assert np.var(sent[:, 0]) == pytest.approx(1, abs=0.1)
