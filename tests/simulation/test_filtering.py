@@ -57,7 +57,7 @@ def test_a_source_keeps_its_power_in_its_own_band_and_receivers_filter_the_noise
     keys = {"duration_s": 40, "block_snapshots": 10_000}
     source = JAMMER | {"power_db": 40, "offset_hz": 200, "bandwidth_hz": 100}
     x = stream(simulate(source=[source], **keys))[:, 0]
-    frequencies, density = signal.welch(x, 1e3, nperseg=1000, return_onesided=False)
+    frequencies, density = signal.welch(x, 1e3, nperseg=1000, return_onesided=False, detrend=False)
     assert np.var(x) == pytest.approx(1e4, rel=0.05)
     assert density[np.abs(frequencies - 200) > 55].max() < 2e-3
     noise = stream(simulate(source=[], receivers={"bandwidth_hz": 50}, **keys))
