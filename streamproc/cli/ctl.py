@@ -11,11 +11,15 @@ from streamproc.config import Config
 from streamproc.errors import InputError
 from streamproc.transport.client import Link
 
+_FILE_KEYS = {"reload": "table", "calibrate": "calibration"}
+
 
 @click.command("ctl")
 @with_config
-@click.argument("action", type=click.Choice(["status", "steer", "reload"]), default="status")
-@click.argument("table", required=False)
+@click.argument(
+    "action", type=click.Choice(["status", "steer", "reload", "calibrate"]), default="status"
+)
+@click.argument("file", required=False)
 @click.option("--look", type=float, metavar="DEG", help="steer: the new look direction.")
 @click.option("--elevation", type=float, metavar="DEG", help="steer: the new look elevation.")
 @click.option("--beam", metavar="NAME", help="steer: a further beam, in place of the main one.")
@@ -33,7 +37,7 @@ from streamproc.transport.client import Link
 def command(
     config: Config,
     action: str,
-    table: str | None,
+    file: str | None,
     look: float | None,
     elevation: float | None,
     beam: str | None,
@@ -46,9 +50,10 @@ def command(
     streamproc ctl config.toml status
     streamproc ctl config.toml steer --look 12 --interferers=-20,35
     streamproc ctl config.toml reload [TABLE]
+    streamproc ctl config.toml calibrate [CALIBRATION]
     """
-    if action != "reload" and table is not None:
-        raise InputError(f"{action} takes no argument, got {table!r}; see --help")
+    if action not in _FILE_KEYS and file is not None:
+        raise InputError(f"{action} takes no argument, got {file!r}; see --help")
     aim = {"look_deg": look, "look_elevation_deg": elevation, "beam": beam}
     arguments: dict[str, Any] = {key: value for key, value in aim.items() if value is not None}
     if (action == "steer") == (not arguments and interferers is None):
@@ -57,9 +62,9 @@ def command(
         )
     if interferers is not None:
         arguments["interferers_deg"] = _angles(interferers)
-    if table is not None:
+    if file is not None:
         # The daemon has a working folder of its own.
-        arguments["table"] = str(Path(table).absolute()) if Path(table).exists() else table
+        arguments[_FILE_KEYS[action]] = str(Path(file).absolute()) if Path(file).exists() else file
     with Link(config) as link:
         click.echo(json.dumps(link.command(action, timeout, **arguments), indent=2))
 

@@ -7,7 +7,7 @@ from pydantic import Field
 from streamproc.config.documents import AnyCase, Section
 
 MethodName = Literal[
-    "shape-fit", "md-incm", "conventional", "smi", "dl-smi", "eigenspace", "dcrcb", "incm"
+    "shape-fit", "md-incm", "conventional", "smi", "dl-smi", "eigenspace", "dcrcb", "incm", "meps"
 ]
 
 

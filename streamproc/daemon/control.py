@@ -2,21 +2,20 @@
 
 import gc
 import logging
-import threading
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from queue import SimpleQueue
-from typing import Any
+from typing import Any, NamedTuple
 
-from streamproc.array.coupling import CouplingLookup
 from streamproc.daemon.allocator import release_free_memory
 from streamproc.daemon.downstream import Downstream
 from streamproc.daemon.inbox import Inbox
+from streamproc.daemon.worker import Worker
 from streamproc.errors import InputError
 from streamproc.messages.limits import MalformedError
 from streamproc.messages.types import Event, Frames
-from streamproc.pipeline.stages import Pipeline
+from streamproc.pipeline.rehearsal import warm_up_filters
+from streamproc.pipeline.stages import NO_CALIBRATION, Pipeline
 from streamproc.transport import wire
 from streamproc.transport.packing import is_number_list, pack, unpack_map
 from streamproc.transport.sockets import Socket, receive_now, send_now
@@ -24,6 +23,17 @@ from streamproc.transport.sockets import Socket, receive_now, send_now
 log = logging.getLogger(__name__)
 
 Fields = dict[str, Any]
+
+
+class _Load(NamedTuple):
+    """A command that reads a file beside the loop."""
+
+    command: str
+    key: str
+    name: str | None
+    read: Callable[[], Callable[[], str]]
+    """Returns what puts the file into use, and gives its name."""
+    envelope: Frames
 
 
 class Control:
@@ -39,9 +49,8 @@ class Control:
     ) -> None:
         self._socket, self._pipeline, self._downstream = socket, pipeline, downstream
         self._inbox, self._status = inbox, status
-        self._is_reloading = False
-        self._reloads: SimpleQueue[tuple[str | None, Frames]] = SimpleQueue()
-        self._reader = threading.Thread(target=self._read_tables, name="tables", daemon=True)
+        self._loading: _Load | None = None
+        self._reader = Worker("reader")
 
     def serve(self) -> None:
         """Take one request, if there is one."""
@@ -66,9 +75,12 @@ class Control:
             case "steer":
                 self._reply(envelope, self._steer(request))
             case "reload":
-                self._start_reload(request.get("table"), envelope)
+                self._reload(request.get("table"), envelope)
+            case "calibrate":
+                self._calibrate(request.get("calibration"), envelope)
             case other:
-                raise InputError(f"cmd is {other!r:.40}, not status, inspect, steer or reload")
+                known = "status, inspect, steer, reload or calibrate"
+                raise InputError(f"cmd is {other!r:.40}, not {known}")
 
     def _reply(self, envelope: Frames, fields: Fields) -> None:
         send_now(self._socket, [*envelope, pack({"ok": True, "v": wire.VERSION} | fields)])
@@ -82,7 +94,7 @@ class Control:
         if view is None or weights is None:
             return None
         return {
-            "w": weights.w.tobytes(),
+            "w": weights.centre.tobytes(),
             "covariance": view.covariance.tobytes(),
             "coupling": view.manifold.coupling.tobytes(),
             "acp": view.manifold.acp.tolist(),
@@ -105,41 +117,65 @@ class Control:
         log.info("steered: %s", ", ".join(f"{k} {v}" for k, v in aim.items() if v is not None))
         return aim
 
-    def _start_reload(self, table: Any, envelope: Frames) -> None:
+    def _reload(self, table: Any, envelope: Frames) -> None:
         if table is not None and not isinstance(table, str):
             raise InputError(f'table is {table!r:.40}, not a path, "builtin" or "none"')
-        if self._is_reloading:
-            raise InputError("another table is still being read")
-        self._is_reloading = True
-        self._reloads.put((table, envelope))
-        if self._reader.ident is None:
-            self._reader.start()
 
-    def _read_tables(self) -> None:
-        """One lasting thread: glibc would give each new one a heap, and keep its memory."""
-        while True:
-            self._read_table(*self._reloads.get())
+        def read() -> Callable[[], str]:
+            name, lookup = self._pipeline.read_table(table)
 
-    def _read_table(self, table: str | None, envelope: Frames) -> None:
-        outcome: tuple[str, CouplingLookup] | str
+            def use() -> str:
+                self._pipeline.use_table(name, lookup)
+                return name
+
+            return use
+
+        self._start(_Load("reload", "table", table, read, envelope))
+
+    def _calibrate(self, path: Any, envelope: Frames) -> None:
+        if path is not None and not isinstance(path, str):
+            raise InputError(f'calibration is {path!r:.40}, not a path or "none"')
+
+        def read() -> Callable[[], str]:
+            calibrated = self._pipeline.read_calibration(path)
+            if calibrated.front_end:
+                warm_up_filters()
+
+            def use() -> str:
+                self._pipeline.use_calibration(calibrated)
+                return str(calibrated.path or NO_CALIBRATION)
+
+            return use
+
+        self._start(_Load("calibrate", "calibration", path, read, envelope))
+
+    def _start(self, load: _Load) -> None:
+        if self._loading is not None:
+            raise InputError(f"another {self._loading.key} is still being read")
+        self._loading = load
+        self._reader.submit(partial(self._read, load))
+
+    def _read(self, load: _Load) -> None:
+        outcome: Callable[[], str] | str
         try:
             # Reading a pipe or a device might never end.
-            if table and (path := Path(table)).exists() and not (path.is_file() or path.is_dir()):
-                raise InputError(f"{table}: not a file or a folder")
-            outcome = self._pipeline.read_table(table)
-        except Exception as error:  # no table is worth stopping the stream for
+            path = Path(load.name or ".")
+            if path.exists() and not (path.is_file() or path.is_dir()):
+                raise InputError(f"{load.name}: not a file or a folder")
+            outcome = load.read()
+        except Exception as error:  # no file is worth stopping the stream for
             outcome = str(error) if isinstance(error, InputError) else repr(error)
         # A steady stream makes too little garbage to bring on a collection of the reader's.
         gc.collect()
         release_free_memory()
-        self._inbox.post(partial(self._finish_reload, outcome, envelope))
+        self._inbox.post(partial(self._finish, load, outcome))
 
-    def _finish_reload(self, outcome: tuple[str, CouplingLookup] | str, envelope: Frames) -> None:
-        self._is_reloading = False
+    def _finish(self, load: _Load, outcome: Callable[[], str] | str) -> None:
+        self._loading = None
         if isinstance(outcome, str):
-            self._refuse(envelope, f"{outcome}; the old table stays in use")
+            self._refuse(load.envelope, f"{outcome}; the old {load.key} stays in use")
             return
-        self._pipeline.use_table(*outcome)
-        self._downstream.announce(Event("reload", {"table": outcome[0]}))
-        log.info("the coupling table is now %s", outcome[0])
-        self._reply(envelope, {"table": outcome[0]})
+        in_force = {load.key: outcome()}
+        self._downstream.announce(Event(load.command, in_force))
+        log.info("the %s is now %s", load.key, in_force[load.key])
+        self._reply(load.envelope, in_force)

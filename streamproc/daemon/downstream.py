@@ -7,7 +7,8 @@ from streamproc.config import Config
 from streamproc.daemon.counters import Counters
 from streamproc.daemon.outlets import Outlet
 from streamproc.messages.results import Weights
-from streamproc.messages.types import Beam, Event, Frames, Snapshots, Summand
+from streamproc.messages.types import Event, Frames
+from streamproc.pipeline.beams import Piece, form_beam
 from streamproc.pipeline.solver import SOLVER_FAILED
 from streamproc.transport import wire
 from streamproc.transport.sockets import DaemonSockets
@@ -34,7 +35,7 @@ class Downstream:
         if sockets.radio_beam is not None:
             self._radio = Outlet(sockets.radio_beam, lossless, counters)
         self.outlets = [outlet for outlet in (self._output, self._tap, self._radio) if outlet]
-        self._awaiting_weights: deque[Snapshots] = deque(maxlen=config.stream.queue_messages)
+        self._awaiting_weights: deque[Piece] = deque(maxlen=config.stream.queue_messages)
 
     @property
     def is_blocked(self) -> bool:
@@ -81,10 +82,8 @@ class Downstream:
         while self._awaiting_weights:
             self.send_beam(self._awaiting_weights.popleft())
 
-    def send_beam(self, snapshots: Summand) -> None:
+    def send_beam(self, piece: Piece) -> None:
         """Beamform a block with the weights in force, for each beam that anyone listens to."""
-        if not isinstance(snapshots, Snapshots):
-            return
         topics, wants = self._beam_topics if self._beam_is_on else {}, self._output.wants
         to_output = [name for name, topic in topics.items() if wants(topic)]
         radio = self._radio if self._radio and self._radio.wants(b"") else None
@@ -93,19 +92,18 @@ class Downstream:
         if self.weights is None:
             waiting = self._awaiting_weights
             self._counters.beams_skipped += len(waiting) == waiting.maxlen
-            waiting.append(snapshots)
+            waiting.append(piece)
             return
         self._counters.beams_sent += 1
         for weights in (self.weights, *self.weights.beams.values()):
             name, to_radio = weights.name, radio if weights.name is None else None
             if not (to_radio or name in to_output):
                 continue
-            samples = weights.apply(snapshots.block)
+            beam = form_beam(weights, piece)
             if name in to_output:
-                beam = Beam(snapshots.seq, snapshots.t_ns, weights.seq, samples, name)
                 self._output.send(wire.encode_beam(beam, self._serial(self._counters.beams_sent)))
-            if to_radio:
-                to_radio.send([samples])
+            if to_radio and len(beam.samples):
+                to_radio.send([beam.samples])
 
     def _send_update(self, weights: Weights, earlier: Weights | None) -> None:
         frames = self._encode_weights(weights)

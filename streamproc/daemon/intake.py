@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from streamproc.daemon.counters import Counters
 from streamproc.daemon.downstream import Downstream
@@ -9,11 +10,18 @@ from streamproc.errors import InputError
 from streamproc.messages.limits import MalformedError
 from streamproc.messages.sequence import Arrival, Sequence
 from streamproc.messages.types import Acp, Attitude, Event, Frames, Snapshots, Summand
+from streamproc.pipeline.beams import Piece
 from streamproc.pipeline.stages import Pipeline
 from streamproc.radios.gnuradio.stream import RadioStream
 from streamproc.transport import wire
 
 log = logging.getLogger(__name__)
+
+
+class Admitted(NamedTuple):
+    message: Summand
+    piece: Piece | None
+    """What there is to beamform; None for a covariance."""
 
 
 class Intake:
@@ -29,7 +37,7 @@ class Intake:
         """Samples since the last block that were due before it. They may open a new run."""
         self._radio = RadioStream(pipeline.config, self._channels)
 
-    def from_sender(self, frames: Frames, blocks_allowed: bool) -> Summand | None:
+    def from_sender(self, frames: Frames, blocks_allowed: bool) -> Admitted | None:
         self._counters.messages_received += 1
         try:
             message = wire.decode_input(frames, self._channels)
@@ -38,12 +46,14 @@ class Intake:
                 return None
             if not blocks_allowed:
                 raise MalformedError("frames", "a block was sent to the telemetry socket")
+            if not isinstance(message, Snapshots):
+                self._check_covariance_is_usable()
         except MalformedError as error:
             self._reject(error)
             return None
         return self._take_block(message, frames)
 
-    def from_radio(self, frames: Frames) -> Iterator[Snapshots]:
+    def from_radio(self, frames: Frames) -> Iterator[Admitted]:
         try:
             blocks = self._radio.decode(frames)
         except MalformedError as error:
@@ -52,20 +62,26 @@ class Intake:
             blocks = []
         return self._take_radio_blocks(blocks)
 
-    def flush_radio(self, only_if_paused: bool) -> Iterator[Snapshots]:
+    def flush_radio(self, only_if_paused: bool) -> Iterator[Admitted]:
         return self._take_radio_blocks(self._radio.flush(only_if_paused))
 
-    def absorb(self, admitted: list[Summand]) -> None:
+    def absorb(self, admitted: list[Admitted]) -> None:
         self._counters.blocks_damaged += self._pipeline.absorb()
         self._counters.blocks_processed += len(admitted)
-        self._counters.snapshots_processed += sum(message.snapshots for message in admitted)
+        self._counters.snapshots_processed += sum(each.message.snapshots for each in admitted)
 
-    def _take_radio_blocks(self, blocks: list[Snapshots]) -> Iterator[Snapshots]:
+    def _check_covariance_is_usable(self) -> None:
+        try:
+            self._pipeline.ingest.check_covariance_is_usable()
+        except InputError as error:
+            raise MalformedError("block", str(error)) from None
+
+    def _take_radio_blocks(self, blocks: list[Snapshots]) -> Iterator[Admitted]:
         """One at a time, so that each is solved before the next. Each counts as a message."""
         for block in blocks:
             self._counters.messages_received += 1
-            if self._take_block(block, None):
-                yield block
+            if admitted := self._take_block(block, None):
+                yield admitted
 
     def _take_telemetry(self, message: Acp | Attitude, frames: Frames) -> None:
         ingest, topic = self._pipeline.ingest, "acp" if isinstance(message, Acp) else "attitude"
@@ -84,7 +100,7 @@ class Intake:
         if self._downstream.is_tapped(topic.encode()):
             self._downstream.tap(frames)
 
-    def _take_block(self, message: Summand, frames: Frames | None) -> Summand | None:
+    def _take_block(self, message: Summand, frames: Frames | None) -> Admitted | None:
         seq, t_ns = message.seq, message.t_ns
         arrival = self._account_for(message)
         if arrival is Arrival.DUPLICATE:
@@ -95,11 +111,11 @@ class Intake:
             b"snapshots" if isinstance(message, Snapshots) else b"covariance"
         ):
             self._downstream.tap(frames or wire.encode_input(message))
+        ingest = self._pipeline.ingest
         if isinstance(message, Snapshots):
-            self._pipeline.ingest.admit(message.block, seq, t_ns)
-        else:
-            self._pipeline.ingest.admit_covariance(message.matrix, message.snapshots, seq, t_ns)
-        return message
+            return Admitted(message, ingest.admit(message.block, *message[:2], (seq, t_ns)))
+        ingest.admit_covariance(message.matrix, message.snapshots, seq, t_ns)
+        return Admitted(message, None)
 
     def _account_for(self, message: Summand) -> Arrival:
         counters, sequence = self._counters, self._sequence

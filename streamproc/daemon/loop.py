@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
+from operator import call
 from typing import Any
 
 import zmq
@@ -14,11 +15,11 @@ from streamproc.daemon.control import Control
 from streamproc.daemon.counters import Counters
 from streamproc.daemon.downstream import Downstream
 from streamproc.daemon.inbox import Inbox
-from streamproc.daemon.intake import Intake
+from streamproc.daemon.intake import Admitted, Intake
 from streamproc.daemon.solver_thread import SolverThread
-from streamproc.messages.descriptions import describe_weights
-from streamproc.messages.types import Summand
-from streamproc.pipeline.stages import Pipeline
+from streamproc.daemon.worker import Worker
+from streamproc.messages.descriptions import describe_filters, describe_weights
+from streamproc.pipeline.stages import NO_CALIBRATION, Pipeline
 from streamproc.transport.sockets import DaemonSockets, receive_now
 from streamproc.transport.watching import SenderWatch
 
@@ -29,6 +30,7 @@ _DRAIN_S, _LAST_SOLVE_S = 0.6, 0.3
 _IDLE_MS, _QUIET_MS, _RETRY_MS = 250, 30, 1
 # The most that is taken from one socket before the others get a turn.
 _BURST_MESSAGES, _BURST_BLOCKS, _BURST_BYTES = 256, 32, 2**22
+_EQUALISER_DUTY = 0.25
 
 
 class Daemon:
@@ -38,7 +40,9 @@ class Daemon:
         self._sockets = DaemonSockets(config)
         self._counters, self._inbox = Counters(), Inbox()
         try:
-            self.pipeline = Pipeline(config)
+            is_realtime = config.stream.mode == "realtime"
+            run = Worker("equaliser", _EQUALISER_DUTY).submit if is_realtime else call
+            self.pipeline = Pipeline(config, run)
             self._downstream = Downstream(config, self._sockets, self._counters)
             self._intake = Intake(self.pipeline, self._downstream, self._counters)
         except BaseException:
@@ -98,6 +102,10 @@ class Daemon:
             "sample_rate_hz": config.array.sample_rate_hz,
             "scene": config.scene.model_dump(),
             "table": config.coupling.table,
+            "calibration": str(config.receivers.calibration or NO_CALIBRATION),
+            "filters": describe_filters(filters)
+            if (filters := self.pipeline.ingest.filters)
+            else None,
             "beam": config.stream.beam,
             "endpoints": self.endpoints,
             "uptime_s": now_s - self._started_s,
@@ -173,14 +181,14 @@ class Daemon:
 
     def _read_sender(self) -> None:
         """Take the blocks that are waiting: one in lockstep, and a burst in realtime."""
-        admitted: list[Summand] = []
+        admitted: list[Admitted] = []
         size = 0
         for _ in range(_BURST_MESSAGES):
             if (frames := receive_now(self._sockets.snapshots)) is None:
                 break
             if snapshots := self._intake.from_sender(frames, blocks_allowed=True):
                 admitted.append(snapshots)
-                size += snapshots.payload.nbytes
+                size += snapshots.message.payload.nbytes
                 if self._solver is None or size >= _BURST_BYTES or len(admitted) == _BURST_BLOCKS:
                     break
         if admitted:
@@ -196,19 +204,22 @@ class Daemon:
         for snapshots in self._intake.flush_radio(only_if_paused):
             self._pass_on([snapshots])
 
-    def _pass_on(self, admitted: list[Summand]) -> None:
+    def _pass_on(self, admitted: list[Admitted]) -> None:
         self._last_block_s = time.monotonic()
         if self._solver is not None:
             # The beam has only the weights in force, so it need not wait for the covariance.
-            for snapshots in admitted:
-                self._downstream.send_beam(snapshots)
+            self._send_beams(admitted)
             self._intake.absorb(admitted)
             self._solver.notify(is_behind=len(admitted) > 1)
             return
         self._intake.absorb(admitted)
-        if weights := self.pipeline.solve():
-            self._downstream.send_weights(weights)
-            self._downstream.send_beam(admitted[0])
+        self._downstream.send_weights(self.pipeline.answer())
+        self._send_beams(admitted)
+
+    def _send_beams(self, admitted: list[Admitted]) -> None:
+        for _, piece in admitted:
+            if piece is not None:
+                self._downstream.send_beam(piece)
 
     def _count_disconnects(self, watch: SenderWatch) -> None:
         self._counters.sender_disconnects += watch.count_disconnects()

@@ -9,7 +9,8 @@ from streamproc.daemon.inbox import Inbox
 from streamproc.messages.results import Weights
 from streamproc.pipeline.stages import Pipeline
 
-# While blocks are queueing up, the solver leaves the cores to ingest for this many intervals.
+# While blocks are queueing up, the solver leaves the cores to ingest for this many intervals,
+# or this many times as long as it took.
 _BUSY_INTERVALS = 2.5
 
 
@@ -44,9 +45,10 @@ class SolverThread:
                 self._has_work.clear()
                 intervals, self._is_behind = _BUSY_INTERVALS if self._is_behind else 1.0, False
                 interval_s = intervals * self._pipeline.config.stream.update_interval_s
-                due_s = time.monotonic() + interval_s
+                start_s = time.monotonic()
                 self._solve()
-                self._stopping.wait(due_s - time.monotonic())
+                taken_s = time.monotonic() - start_s
+                self._stopping.wait(max(interval_s - taken_s, (intervals - 1) * taken_s))
             self._solve()
         except BaseException as error:
             self._inbox.post(partial(_raise, error))

@@ -54,6 +54,13 @@ def fold(samples: Complex, prototype: Real, frames: int) -> Complex:
     return folded
 
 
+def warm_up() -> None:
+    """Compile the kernels, or load them from the cache."""
+    samples = np.zeros((6, 1), np.complex64)
+    fir(samples, np.zeros(1, dtype=int), pack_taps(samples), 1, 1)
+    fold(samples, np.zeros((6, 1), np.float32), 1)
+
+
 @kernel
 def _fir(
     samples: Real,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from streamproc.arraytypes import Complex
-from streamproc.messages.results import Estimate, Weights
+from streamproc.messages.results import Estimate, Filters, Weights
 
 _ESTIMATE_FIELDS = tuple(field.name for field in fields(Estimate))
 
@@ -35,7 +35,14 @@ def describe_weights(weights: Weights) -> dict[str, Any]:
         description["codes"] = weights.codes.tolist()
     if weights.name is not None:
         description["name"] = weights.name
+    if weights.filters is not None:
+        description["filters"] = describe_filters(weights.filters)
     return description
+
+
+def describe_filters(filters: Filters) -> dict[str, Any]:
+    named = ((name, value) for name, value in vars(filters).items() if value is not None)
+    return {name: np.asarray(value).tolist() for name, value in named}
 
 
 def weights_from(description: dict[str, Any], w: Complex) -> Weights:
@@ -58,5 +65,18 @@ def weights_from(description: dict[str, Any], w: Complex) -> Weights:
         attitude_deg=None if attitude_deg is None else np.array(attitude_deg, dtype=float),
         codes=None if codes is None else np.array(codes, dtype=int),
         name=description.get("name"),
+        filters=_filters_from(description["filters"]) if description.get("filters") else None,
         **{key: description[key] for key in ("seq", "t_ns", "method", "state", "mcm")},
+    )
+
+
+def _filters_from(description: dict[str, Any]) -> Filters:
+    learnt = {
+        key: np.array(description[key]) for key in ("delays", "ripple_db") if key in description
+    }
+    return Filters(
+        stages=tuple(description["stages"]),
+        delay_ns=description["delay_ns"],
+        rate_hz=description["rate_hz"],
+        **learnt,
     )

@@ -46,11 +46,27 @@ class Estimate:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class Filters:
+    """What the samples go through before they are weighted."""
+
+    stages: tuple[str, ...]
+    """Some of "calibration", "equaliser", "band" and "subbands"."""
+    delay_ns: int
+    """How long the beam waits in the filters. Its own times already allow for this."""
+    rate_hz: float
+    """The beam's sample rate."""
+    delays: Real | None = None
+    """How late the equaliser has found each channel, in input samples, (channels,)."""
+    ripple_db: Real | None = None
+    """The rms of the ripple that it has found, (channels,)."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Weights:
     """One update of the beamformer."""
 
     w: Complex
-    """(channels,), always finite. The beam is y = wᴴx."""
+    """(channels,), always finite. The beam is y = wᴴx. With sub-bands, (bands, channels)."""
     seq: int
     """Of the newest block used."""
     t_ns: int
@@ -71,19 +87,35 @@ class Weights:
     """Of a further beam; None for the main one."""
     beams: Mapping[str, "Weights"] = field(default_factory=dict)
     """The further beams of the same update, by name."""
+    filters: Filters | None = None
+    """If there are any, `w` is for their output and not for the samples as they came."""
+
+    @property
+    def centre(self) -> Complex:
+        """The weights at the carrier, (channels,): `w` itself, unless there are sub-bands."""
+        return self.w if self.w.ndim == 1 else self.w[len(self.w) // 2]
 
     def apply(self, block: ArrayLike) -> Complex:
         """The beam y = wᴴx of a (snapshots, channels) block, as (snapshots,) complex64.
 
-        NaN and infinite samples count as zero, so that they cannot poison what follows.
+        NaN and infinite samples count as zero, so that they cannot poison what follows. Raises
+        `InputError` if the weights are for filtered samples; `Processor.beam` serves in every case.
         """
-        from streamproc.kernels.beam import beamform  # clients read weights without numba
+        if self.filters:
+            stages = ", ".join(self.filters.stages)
+            raise InputError(
+                f"these weights are for filtered samples ({stages}); use Processor.beam"
+            )
+        return weighted_sum(as_block(block, len(self.w)), self.w)
 
-        samples = as_block(block, len(self.w))
-        beam = beamform(samples, self.w)
-        if not np.isfinite(beam.view(np.float32)).all():
-            beam = np.nan_to_num(beamform(np.where(np.isfinite(samples), samples, 0), self.w))
-        return beam
+
+def weighted_sum(block: Block, w: Complex) -> Complex:
+    from streamproc.kernels.beam import beamform  # clients read weights without numba
+
+    beam = beamform(block, w)
+    if not np.isfinite(beam.view(np.float32)).all():
+        beam = np.nan_to_num(beamform(np.where(np.isfinite(block), block, 0), w))
+    return beam
 
 
 def as_block(samples: ArrayLike, channels: int) -> Block:

@@ -6,9 +6,11 @@ from os import PathLike, fspath
 from numpy.typing import ArrayLike
 
 from streamproc.config import Config
+from streamproc.errors import InputError
 from streamproc.messages.covariances import as_covariance
 from streamproc.messages.results import Weights, as_block
-from streamproc.messages.types import duration_ns
+from streamproc.messages.types import Beam, duration_ns
+from streamproc.pipeline.beams import Piece, form_beam
 from streamproc.pipeline.rehearsal import warm_up
 from streamproc.pipeline.stages import Pipeline
 
@@ -20,10 +22,11 @@ class Processor:
         """Raises `InputError` if the coupling table or the calibration is unusable."""
         self._pipeline = Pipeline(config)
         self._next_seq = self._next_t_ns = 0
+        self._last: tuple[Weights, Piece] | None = None
 
     @property
     def config(self) -> Config:
-        """The config in force, with any steering and table change."""
+        """The config in force, with any steering and change of table or calibration."""
         return self._pipeline.config
 
     def add_telemetry(self, t_ns: int, values: ArrayLike) -> None:
@@ -42,14 +45,31 @@ class Processor:
         """
         samples = as_block(block, self._pipeline.geometry.channels)
         seq, t_ns = self._number(seq, t_ns, len(samples))
-        self._pipeline.ingest.admit(samples, seq, t_ns)
-        return self._solve()
+        piece = self._pipeline.ingest.admit(samples, seq, t_ns)
+        self._last = self._solve(), piece
+        return self._last[0]
+
+    def beam(self, name: str | None = None) -> Beam:
+        """What the last block adds to the main beam, or to the further one of that name.
+
+        Its `samples` are complex64, and `t_ns` is the time of the first. Filters hold some back
+        until the next block, so there may be fewer than the block's, or none.
+        """
+        if self._last is None:
+            raise InputError("there is no beam until a block of samples has been processed")
+        weights, piece = self._last
+        if name is not None and name not in weights.beams:
+            names = ", ".join(weights.beams) or "none"
+            raise InputError(f"no beam is named {name!r:.40}; the further beams are: {names}")
+        return form_beam(weights if name is None else weights.beams[name], piece)
 
     def process_covariance(
         self, covariance: ArrayLike, count: int, t_ns: int | None = None, seq: int | None = None
     ) -> Weights:
         """As `process`, from the mean of x xᴴ over `count` snapshots, (channels, channels)."""
         matrix = as_covariance(covariance, count, self._pipeline.geometry.channels)
+        self._pipeline.ingest.check_covariance_is_usable()
+        self._last = None
         seq, t_ns = self._number(seq, t_ns, int(count))
         self._pipeline.ingest.admit_covariance(matrix, int(count), seq, t_ns)
         return self._solve()
@@ -73,6 +93,11 @@ class Processor:
         read = self._pipeline.read_table(None if table is None else fspath(table))
         self._pipeline.use_table(*read)
 
+    def calibrate(self, calibration: str | PathLike[str] | None = None) -> None:
+        """Read the calibration again, another, or "none". On `InputError` the old one stays."""
+        read = self._pipeline.read_calibration(None if calibration is None else fspath(calibration))
+        self._pipeline.use_calibration(read)
+
     def restart(self) -> None:
         """Begin a new stream: forget the old one's snapshots, estimates and telemetry.
 
@@ -95,6 +120,4 @@ class Processor:
 
     def _solve(self) -> Weights:
         self._pipeline.absorb()
-        weights = self._pipeline.solve()
-        assert weights is not None
-        return weights
+        return self._pipeline.answer()

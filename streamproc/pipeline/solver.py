@@ -1,9 +1,11 @@
 """One weight update: from the snapshots gathered since the last one to `Weights`."""
 
 import logging
+from typing import TYPE_CHECKING
 
 from streamproc.array.coupling import CouplingLookup
 from streamproc.array.geometry import Geometry
+from streamproc.array.manifold import Manifold
 from streamproc.config import Config
 from streamproc.covariance.accumulator import Batch
 from streamproc.messages.results import Weights
@@ -15,9 +17,13 @@ from streamproc.pipeline.publishing import Outcome, adapted, publish
 from streamproc.pipeline.weights import WeightsStage
 from streamproc.receivers.wiring import Receivers
 
+if TYPE_CHECKING:
+    from streamproc.pipeline.subbands import SubbandStage
+
 log = logging.getLogger(__name__)
 
 SOLVER_FAILED = "solver: failed"
+FILLING = "filters: waiting for more samples"
 
 
 class Solver:
@@ -27,6 +33,7 @@ class Solver:
         self.lookup = LookupStage(geometry, receivers)
         self.covariance = CovarianceStage(geometry, receivers)
         self.weights = [WeightsStage(config, receivers) for _ in config.scene.looks]
+        self.subbands: SubbandStage | None = None
 
     def update(self, batch: Batch, method: Method, table: CouplingLookup) -> Weights:
         if batch.afresh:
@@ -41,16 +48,28 @@ class Solver:
                     adapted(stage.adapt(beam, observed.terms), beam, observed.terms, doubts)
                     for stage, beam in zip(self.weights, (solution, *solution.further), strict=True)
                 ]
+                if self.subbands and (view := self.covariance.view):
+                    remembered = view.moments.weight
+                    beams = self.subbands.adapt(observed, remembered, method, solution, beams)
                 return publish(batch, method, coupling.name, reasons, beams)
         except Exception as error:  # whatever went wrong, the beam must go on
             log.error("the solver failed on block %d: %r", batch.seq, error)
             reasons.append(SOLVER_FAILED)
             self._forget(method, table)
+        return publish(batch, method, coupling.name, reasons, self._held(batch, method, manifold))
+
+    def wait(self, batch: Batch, method: Method, table: CouplingLookup) -> Weights:
+        """For a batch with no snapshots, at the start of a run."""
+        manifold, coupling = self.lookup.presume(batch.shape, table)
+        return publish(batch, method, coupling.name, [FILLING], self._held(batch, method, manifold))
+
+    def _held(self, batch: Batch, method: Method, manifold: Manifold) -> list[Outcome]:
+        looks, to_array = method.scene.looks, batch.pose.to_array
         beams = [
-            Outcome(stage.hold(manifold, look, batch.pose.to_array))
-            for stage, look in zip(self.weights, method.scene.looks, strict=True)
+            Outcome(stage.hold(manifold, look, to_array))
+            for stage, look in zip(self.weights, looks, strict=True)
         ]
-        return publish(batch, method, coupling.name, reasons, beams)
+        return self.subbands.hold(manifold, looks, to_array, beams) if self.subbands else beams
 
     def _forget(self, method: Method, table: CouplingLookup) -> None:
         self.lookup.forget()
@@ -58,4 +77,6 @@ class Solver:
         method.forget()
         for stage in self.weights:
             stage.forget()
+        if self.subbands:
+            self.subbands.forget()
         table.reset()

@@ -1,7 +1,10 @@
 """Ingest and the solver, joined: everything but the sockets and the clock."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from operator import call
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -11,10 +14,24 @@ from streamproc.errors import InputError
 from streamproc.messages.results import Weights
 from streamproc.methods.registry import make_method
 from streamproc.pipeline.covariance import View
+from streamproc.pipeline.filter_plan import filter_stages
 from streamproc.pipeline.ingest import Ingest
 from streamproc.pipeline.solver import Solver
 from streamproc.receivers.wiring import Receivers
 from streamproc.tables import open_lookup
+
+if TYPE_CHECKING:
+    from streamproc.pipeline.front_end import FrontEnd
+
+NO_CALIBRATION = "none"
+
+
+class Calibrated(NamedTuple):
+    """The stages that depend on the receivers' calibration."""
+
+    path: Path | None
+    front_end: "FrontEnd | None"
+    solver: Solver
 
 
 class Pipeline:
@@ -23,14 +40,15 @@ class Pipeline:
     One thread may call `solve` while another calls everything else.
     """
 
-    def __init__(self, config: Config) -> None:
-        self.config = config
+    def __init__(self, config: Config, run: Callable[[Callable[[], None]], None] = call) -> None:
+        """`run` gets the equaliser's slow jobs, and may do them on another thread."""
+        self.config, self._run = config, run
         self.geometry = config.array.build(config.pattern)
-        self._receivers = Receivers.from_config(config.receivers, self.geometry.channels)
         self._lookup = open_lookup(config.coupling, self.geometry)
         self._method = self._solved_by = make_method(config, self.geometry)
-        self._solver = Solver(config, self.geometry, self._receivers)
         self.ingest = Ingest(config, self.geometry)
+        self.use_calibration(self.read_calibration(None))
+        self._last: Weights | None = None
 
     @property
     def view(self) -> View | None:
@@ -48,7 +66,23 @@ class Pipeline:
             method.take_over(self._solved_by)
             self._solved_by = method
         with np.errstate(all="ignore"):  # the solver checks its result
-            return self._solver.update(batch, method, self._lookup)
+            weights = self._solver.update(batch, method, self._lookup)
+        if front_end := self.ingest.front_end:
+            weights = _relabelled(weights, filters=front_end.description)
+            if front_end.equaliser and self._solver.subbands:
+                front_end.equaliser.dispersion = self._solver.subbands.dispersion
+        self._last = weights
+        return weights
+
+    def answer(self) -> Weights:
+        """Weights for the block just absorbed, even if the filters have made nothing of it yet."""
+        if (batch := self.ingest.swallowed) is None:
+            weights = self.solve()
+            assert weights is not None
+            return weights
+        if batch.afresh or self._last is None:
+            self._last = self._solver.wait(batch, self._method, self._lookup)
+        return _relabelled(self._last, seq=batch.seq, t_ns=batch.t_ns, filters=self.ingest.filters)
 
     def steer(
         self,
@@ -81,3 +115,34 @@ class Pipeline:
 
     def use_table(self, table: str, lookup: CouplingLookup) -> None:
         self._lookup, self.config = lookup, self.config.updated(coupling={"table": table})
+
+    def read_calibration(self, path: str | None) -> Calibrated:
+        """Read it again, another, or "none", for `use_calibration`. Safe from any thread."""
+        config = self.config
+        if path is not None:
+            config = config.updated(
+                receivers={"calibration": None if path == NO_CALIBRATION else path}
+            )
+        receivers = Receivers.from_config(config.receivers, self.geometry.channels)
+        solver, front_end = Solver(config, self.geometry, receivers), None
+        if stages := filter_stages(config, receivers):
+            # Loaded only if they are used.
+            from streamproc.pipeline.front_end import FrontEnd
+            from streamproc.pipeline.subbands import SubbandStage
+
+            front_end = FrontEnd(config, receivers, stages, self._run)
+            if "subbands" in stages:
+                solver.subbands = SubbandStage(config, self.geometry, front_end.band_sums)
+        return Calibrated(config.receivers.calibration, front_end, solver)
+
+    def use_calibration(self, calibrated: Calibrated) -> None:
+        """From the next block on. All that was learnt from earlier ones is forgotten."""
+        if calibrated.path != self.config.receivers.calibration:
+            self.config = self.config.updated(receivers={"calibration": calibrated.path})
+        self._solver = calibrated.solver
+        self.ingest.use_front_end(calibrated.front_end)
+
+
+def _relabelled(weights: Weights, **changes: Any) -> Weights:
+    further = {name: replace(beam, **changes) for name, beam in weights.beams.items()}
+    return replace(weights, beams=further, **changes)

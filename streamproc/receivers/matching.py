@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
+from scipy.interpolate import make_interp_spline
 
 from streamproc.arraytypes import Complex, Mask, Real
 from streamproc.receivers.lags import MAX_LAG, aligned, find_lags, taper
@@ -29,6 +30,15 @@ Spectrum = Complex
 """(CELLS, bins in a cell, channels), in rising frequency."""
 
 
+class Dispersion(NamedTuple):
+    """What the array itself does across a wide band, which is not the receivers' doing."""
+
+    cycles: Real
+    """Rising, with 0 in the middle, (frequencies,)."""
+    sources: Complex
+    """Each source's response there, (frequencies, channels, sources)."""
+
+
 class Match(NamedTuple):
     responses: Responses
     found: Mask
@@ -42,23 +52,19 @@ class Match(NamedTuple):
 
 
 def match(
-    samples: Complex,
-    reach: int,
-    most_lag: int = MAX_LAG,
-    focus: Callable[[Spectrum], Spectrum] = lambda spectrum: spectrum,
+    samples: Complex, reach: int, most_lag: int = MAX_LAG, dispersion: Dispersion | None = None
 ) -> Match:
-    """Match finite (snapshots, channels) `samples`, with echoes of up to `reach` samples.
-
-    `focus` takes out of a spectrum whatever varies with frequency and is not the receivers' doing.
-    """
+    """Match finite (snapshots, channels) `samples`, with echoes of up to `reach` samples."""
     centred = samples - samples.mean(axis=0, dtype=complex)
     levels = np.sqrt((np.abs(centred) ** 2).mean(axis=0))
-    centred /= np.where(levels > 0, levels, 1.0)
+    levels[levels == 0] = 1.0
+    centred /= levels
     lags, found = find_lags(centred, most_lag)
     before = _spectrum(centred[: len(centred) - np.ptp(lags)])
     start = _spectrum(aligned(centred, lags)) if lags.any() else before
 
     cycles = cycles_of(start)
+    focus = _focusing(dispersion, cycles.mean(axis=1), levels)
     basis = _basis(cycles.ravel(), reach)
     echo_prior = _ECHO_PRIOR / np.sqrt(np.abs(echo_lags(reach)))
     prior = np.concatenate([[_DELAY_PRIOR], echo_prior, echo_prior])
@@ -95,6 +101,18 @@ def _spectrum(samples: Complex) -> Spectrum:
     spectrum: Spectrum = bins.reshape(CELLS, -1, samples.shape[1]) / np.linalg.norm(window)
     spectrum[np.abs(cycles_of(spectrum)) > _EDGE] = 0.0
     return spectrum
+
+
+def _focusing(
+    dispersion: Dispersion | None, cycles: Real, levels: Real
+) -> Callable[[Spectrum], Spectrum]:
+    """What gives each source, in the cells at `cycles`, the response that it has at the centre."""
+    if dispersion is None:
+        return lambda spectrum: spectrum
+    known = dispersion.sources / levels[:, None]
+    sources = make_interp_spline(dispersion.cycles, known, k=min(3, len(known) - 1))(cycles)
+    unmixing, change = np.linalg.pinv(sources, 1e-3).mT, (known[len(known) // 2] - sources).mT
+    return lambda spectrum: spectrum + spectrum @ unmixing @ change
 
 
 def _basis(cycles: Real, reach: int) -> Complex:

@@ -6,15 +6,16 @@ import numpy as np
 
 from streamproc.arraytypes import Complex, Indices
 from streamproc.config.receivers import ReceiversConfig
-from streamproc.receivers.calibration_sheet import read_calibration_sheet
+from streamproc.receivers.calibration import Calibration, read_calibration
+from streamproc.receivers.responses import Responses
 
 
 @dataclass(frozen=True, eq=False)
 class Receivers:
     elements: Indices
     """The element on each channel, (channels,)."""
-    calibration: Complex
-    """Each channel's known complex gain, (channels,)."""
+    calibration: Calibration
+    """Its gains are part of the array's model. Its delays and ripple are filtered out."""
     allowed: Indices
     """The channels that the config does not mask."""
 
@@ -22,12 +23,12 @@ class Receivers:
     def from_config(cls, config: ReceiversConfig, channels: int) -> "Receivers":
         return cls(
             np.array(config.order or range(channels)),
-            read_calibration_sheet(config.calibration, channels)
+            read_calibration(config.calibration, channels)
             if config.calibration
-            else np.ones(channels, dtype=complex),
+            else Calibration(np.ones(channels, dtype=complex), Responses.flat(channels)),
             np.setdiff1d(np.arange(channels), config.masked),
         )
 
     def wire(self, per_element: Complex) -> Complex:
         """Rows for each element, (elements, n), as the channels see them, (channels, n)."""
-        return self.calibration[:, None] * per_element[self.elements]
+        return self.calibration.gains[:, None] * per_element[self.elements]

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
+import numpy as np
+
 from streamproc.errors import InputError
 from streamproc.messages.results import Weights
 from streamproc.messages.types import Acp, Attitude, Beam, Covariance, Event, Input, Snapshots
@@ -21,29 +23,59 @@ class Update(NamedTuple):
 
 
 def updates(processor: Processor, messages: Iterable[Input]) -> Iterator[Update]:
+    """Before a gap and at the end, the beams get zeros for what the filters still hold."""
+    waiting: Update | None = None
+    ingest, owed = processor._pipeline.ingest, 0
     for message in messages:
-        match message:
-            case Snapshots(seq, t_ns, block):
-                weights = processor.process(block, t_ns, seq)
-                beams = [
-                    Beam(seq, t_ns, seq, each.apply(block), each.name)
-                    for each in (weights, *weights.beams.values())
-                ]
-                yield Update(message, weights, beams)
-            case Covariance(seq, t_ns, matrix, count):
-                yield Update(message, processor.process_covariance(matrix, count, t_ns, seq), [])
-            case Attitude():
-                with suppress(InputError):
-                    processor.add_attitude(*message)
-            case Acp(t_ns, values):
-                with suppress(InputError):  # as in the daemon, `reasons` tells if it persists
-                    processor.add_telemetry(t_ns, values)
-            case Event("steer", aim):
-                processor.steer(**aim)
-            case Event("restart", _):
-                processor.restart()
-            case Event("reload", details):
-                try:
-                    processor.reload_table(details["table"])
-                except InputError as error:  # the run may come from another machine
-                    log.warning("the run changed its table, but the old one stays: %s", error)
+        if not isinstance(message, Snapshots | Covariance):
+            _obey(processor, message)
+            continue
+        if waiting:
+            yield (
+                waiting if ingest.follows_on(message.seq, message.t_ns) else _padded(waiting, owed)
+            )
+        update, owed = _process(processor, message), ingest.owed
+        waiting = update if owed else None
+        if not owed:
+            yield update
+    if waiting:
+        yield _padded(waiting, owed)
+
+
+def _process(processor: Processor, message: Snapshots | Covariance) -> Update:
+    if isinstance(message, Snapshots):
+        weights = processor.process(message.block, message.t_ns, message.seq)
+        beams = [processor.beam(name) for name in (None, *weights.beams)]
+    else:
+        seq, t_ns, matrix, count = message
+        weights, beams = processor.process_covariance(matrix, count, t_ns, seq), []
+    return Update(message, weights, beams)
+
+
+def _padded(update: Update, zeros: int) -> Update:
+    beams = [beam._replace(samples=np.pad(beam.samples, (0, zeros))) for beam in update.beams]
+    return update._replace(beams=beams)
+
+
+def _obey(processor: Processor, message: Acp | Attitude | Event) -> None:
+    match message:
+        case Attitude():
+            with suppress(InputError):
+                processor.add_attitude(*message)
+        case Acp(t_ns, values):
+            with suppress(InputError):  # as in the daemon, `reasons` tells if it persists
+                processor.add_telemetry(t_ns, values)
+        case Event("steer", aim):
+            processor.steer(**aim)
+        case Event("restart", _):
+            processor.restart()
+        case Event("reload", details):
+            try:
+                processor.reload_table(details["table"])
+            except InputError as error:  # the run may come from another machine
+                log.warning("the run changed its table, but the old one stays: %s", error)
+        case Event("calibrate", details):
+            try:
+                processor.calibrate(details["calibration"])
+            except InputError as error:
+                log.warning("the run changed its calibration, but the old one stays: %s", error)

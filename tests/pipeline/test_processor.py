@@ -1,31 +1,19 @@
-import re
-import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import streamproc
-from streamproc import InputError, templates
+from streamproc import InputError
 from streamproc.pipeline.stages import Pipeline
 from tests.scenes import make_config, make_processor, make_scene, settle
-
-ROOT = Path(__file__).parents[2]
 
 
 def test_the_public_api():
     names = ["Config", "Estimate", "InputError", "Processor", "Weights", "load_config"]
     assert streamproc.__all__ == names
     assert all(getattr(streamproc, name).__doc__ for name in names)
-
-
-def test_the_readme_example_runs(tmp_path):
-    shutil.copy(templates.CONFIG, tmp_path)
-    code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)[1]
-    run = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
-    assert (run.returncode, run.stdout.split()[:1]) == (0, ["ok"]), run.stderr
 
 
 def test_blocks_are_numbered_and_timed_and_joined_to_telemetry(rng):

@@ -1,0 +1,148 @@
+"""Following the channels' delays and ripple while the stream runs.
+
+The equaliser watches the filter's output. Now and then it takes a stretch of it, finds what
+mismatch is left, and has that taken out too. It looks again at once after a change, ever more
+seldom while nothing changes, and soon whenever the samples stop looking as they did.
+"""
+
+import logging
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from streamproc.arraytypes import Complex, Indices
+from streamproc.receivers.lags import MAX_LAG
+from streamproc.receivers.matching import Dispersion, Match, covariances, match
+from streamproc.receivers.responses import Responses
+
+log = logging.getLogger(__name__)
+
+Runner = Callable[[Callable[[], None]], None]
+"""Runs a job, now or on another thread."""
+
+_REACH = 8
+# In snapshots: a quick look and a careful one, and the longest rests between them.
+_QUICK, _CAREFUL, _LEAST_PER_CHANNEL = 2**12, 2**14, 32
+_LONGEST_REST, _LONGEST_DEAFNESS = 2**22, 2**16
+# The alarm hears this many snapshots of a block, and goes off at this many times the usual power.
+_HEARD, _ALARM = 32, 1.5
+# A change must take this much leaked power, in noise powers, out of the covariance.
+_LEAST_GAIN = 0.15
+
+
+class _Lesson(NamedTuple):
+    change: Responses | None
+    whitener: Complex | None = None
+    """(channels, channels), if nothing is to change."""
+
+
+class Equaliser:
+    """`learnt` has its delays in input samples, and its ripple over the output's band."""
+
+    def __init__(self, channels: int, allowed: Indices, decimation: int, run: Runner) -> None:
+        self.learnt = Responses.flat(channels, _REACH)
+        self.dispersion: Dispersion | None = None
+        """On the allowed channels, if the band is wide enough for it to matter."""
+        self._allowed, self._decimation, self._run = allowed, decimation, run
+        self._stretch: list[Complex] = []
+        self._lessons: list[_Lesson] = []
+        self._whitener: Complex | None = None
+        self._is_studying = False
+        self.hurry()
+
+    def hurry(self) -> None:
+        """Take a quick look now."""
+        self._needed, self._rest, self._deaf = _QUICK, 0, 0
+        self._next_rest, self._next_deafness = _CAREFUL, _QUICK
+        self._stretch.clear()
+
+    def interrupt(self) -> None:
+        """The next block does not follow on. What there is of a stretch may have to do."""
+        if sum(map(len, self._stretch)) >= _QUICK // 4:
+            self._begin_study()
+        self._stretch.clear()
+
+    def offer(self, block: Complex) -> None:
+        """Take the filter's next output, which must not change afterwards."""
+        if self._is_studying or self._lessons:
+            return
+        if self._rest > 0:
+            self._rest, self._deaf = self._rest - len(block), self._deaf - len(block)
+            if self._deaf > 0 or not self._is_alarming(block):
+                return
+            # The block may hold the change itself, so the stretch begins after it.
+            self._needed, self._rest = _QUICK, 0
+            self._next_deafness = min(2 * self._next_deafness, _LONGEST_DEAFNESS)
+            return
+        self._stretch.append(block)
+        if sum(map(len, self._stretch)) >= max(self._needed, _LEAST_PER_CHANNEL * block.shape[1]):
+            self._begin_study()
+
+    def has_changed(self) -> bool:
+        """Take in what a study has found, and say whether `learnt` is new."""
+        if not self._lessons:
+            return False
+        change, self._whitener = self._lessons.pop()
+        if change is None:
+            self._rest, self._deaf = self._next_rest, self._next_deafness
+            if self._needed == _CAREFUL:
+                self._next_rest = min(4 * self._next_rest, _LONGEST_REST)
+                self._next_deafness = _QUICK
+            self._needed = _CAREFUL
+            return False
+        delays, echoes = self.learnt.delays.copy(), self.learnt.echoes.copy()
+        delays[self._allowed] += change.delays * self._decimation
+        echoes[self._allowed] += change.echoes
+        self.learnt = Responses(np.clip(delays, -MAX_LAG, MAX_LAG), echoes)
+        self.hurry()
+        return True
+
+    def _is_alarming(self, block: Complex) -> bool:
+        if self._whitener is None or not len(block):
+            return False
+        heard = block[:: len(block) // _HEARD + 1]
+        with np.errstate(all="ignore"):
+            white = heard @ self._whitener
+        return bool(np.vdot(white, white).real > _ALARM * white.size + 8 * np.sqrt(white.size))
+
+    def _begin_study(self) -> None:
+        stretch, self._stretch, self._is_studying = self._stretch, [], True
+        self._run(partial(self._study, stretch))
+
+    def _study(self, stretch: list[Complex]) -> None:
+        try:
+            with np.errstate(all="ignore"):
+                lesson = self._lesson_of(np.concatenate(stretch)[-2 * _CAREFUL :])
+        except Exception as error:  # whatever went wrong, the beam must go on
+            log.error("the equaliser failed: %r", error)
+            lesson = _Lesson(None)
+        self._lessons.append(lesson)
+        self._is_studying = False
+
+    def _lesson_of(self, stretch: Complex) -> _Lesson:
+        samples = stretch[:, self._allowed].astype(complex)
+        samples[~np.isfinite(samples)] = 0.0
+        if not samples.any():
+            return _Lesson(None)
+        found = match(samples, _REACH, MAX_LAG // self._decimation + 1, self.dispersion)
+        if not found.responses.is_flat and _is_worthwhile(found):
+            return _Lesson(found.responses)
+        covariance = samples.T @ samples.conj() / len(samples)
+        covariance += np.diag(1e-9 * covariance.diagonal() + 1e-12 * covariance.trace())
+        whitener = np.zeros((stretch.shape[1], len(covariance)), np.complex64)
+        whitener[self._allowed] = np.linalg.inv(np.linalg.cholesky(covariance)).T
+        return _Lesson(None, whitener)
+
+
+def _is_worthwhile(found: Match) -> bool:
+    """Whether the covariance's volume shrinks by more than fitting to noise would make it."""
+    volumes = []
+    for spectrum in (found.before, found.after):
+        banded = covariances(spectrum, 4)
+        scale = (banded.diagonal(axis1=1, axis2=2).real + 1e-30) ** -0.5
+        coherence = banded * scale[:, :, None] * scale[:, None] + 1e-10 * np.eye(scale.shape[1])
+        volumes.append(np.linalg.slogdet(coherence).logabsdet.mean())
+    chance = 2 * found.responses.echoes.size / found.after[..., 0].size
+    return bool(volumes[0] - volumes[1] > _LEAST_GAIN + chance)
