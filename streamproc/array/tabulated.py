@@ -28,23 +28,19 @@ def no_table() -> Tabulated:
     return Tabulated(np.zeros((0, 4, 4), complex), np.zeros(0, np.int64))
 
 
-def tabulate(samples: Complex, pattern_of: NDArray[np.int64], odd: bool = False) -> Tabulated:
+def tabulate(samples: Complex, pattern_of: NDArray[np.int64]) -> Tabulated:
     """The splines through `samples`, (patterns, θ steps + 1, φ steps).
 
-    θ runs from 0 to 180°, and φ from 0 to just short of 360° in an even number of steps.
-    A θ or φ component is `odd`: it changes sign on the way over a pole.
+    θ runs from 0 to 180°, and φ from 0 to just short of 360°.
     """
     _, rows, columns = samples.shape
-    coefficients = np.empty((len(samples), rows + 2, columns + 3), complex)
-    sizes = 2 * (rows - 1), columns
-    down, around = ((2 + np.cos(2 * np.pi * np.fft.fftfreq(size))) / 3 for size in sizes)
-    kept = np.ix_(np.arange(-1, rows + 1) % sizes[0], np.arange(-1, columns + 2) % columns)
-    for pattern, out in zip(samples, coefficients, strict=True):
-        # Carried on over the poles, the samples are periodic in θ as well.
-        far_side = np.roll(pattern[-2:0:-1], columns // 2, axis=1) * (-1 if odd else 1)
-        spectrum = np.fft.fft2(np.vstack([pattern, far_side]))
-        out[:] = np.fft.ifft2(spectrum / np.outer(down, around))[kept]
-    return Tabulated(coefficients, np.array(pattern_of, np.int64))
+    # Some components change sign over a pole, so the ends are left free ("not a knot").
+    down = (np.eye(rows + 2, k=-1) + 4 * np.eye(rows + 2) + np.eye(rows + 2, k=1)) / 6
+    down[0, :5] = down[-1, -5:] = 1, -4, 6, -4, 1
+    around = (2 + np.cos(2 * np.pi * np.fft.fftfreq(columns))) / 3
+    periodic = np.linalg.inv(down)[:, 1:-1] @ np.fft.ifft(np.fft.fft(samples) / around)
+    coefficients = periodic.take(np.arange(-1, columns + 2), axis=2, mode="wrap")
+    return Tabulated(np.ascontiguousarray(coefficients, complex), np.array(pattern_of, np.int64))
 
 
 @subroutine

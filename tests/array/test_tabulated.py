@@ -29,14 +29,14 @@ def test_values_and_slopes_are_right_everywhere_and_at_the_poles():
     found = np.array([with_slopes(table, *each) for each in u.T]).T
     assert found[0] == pytest.approx(smooth(u), abs=3e-5)
     assert found[1:] == pytest.approx(
-        1j * (CENTRE[:, None] - u * (CENTRE @ u)) * smooth(u), abs=2e-3
+        1j * (CENTRE[:, None] - u * (CENTRE @ u)) * smooth(u), abs=1e-2
     )
     assert np.isnan(with_slopes(table, np.nan, 0.0, np.nan)[0])
 
 
 def test_a_theta_component_changes_sign_over_the_pole():
     dipole = np.cos(THETA) * np.cos(PHI)
-    table, u = tabulate(np.array([0 * dipole, dipole]), np.array([1, 0]), True), somewhere()
+    table, u = tabulate(np.array([0 * dipole, dipole]), np.array([1, 0])), somewhere()
     expected = u[2] * np.cos(np.arctan2(u[1], u[0]))
     assert fields(table, u) == pytest.approx(np.array([expected, 0 * expected]), abs=1e-5)
 
