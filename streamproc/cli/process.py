@@ -1,5 +1,9 @@
 """`streamproc process`."""
 
+import logging
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import click
@@ -12,7 +16,8 @@ from streamproc.config import Config
 from streamproc.errors import InputError
 from streamproc.text.printable import printable
 
-_REASONS_SHOWN = 10
+_REPORT = "report.html"
+_MOST_NOTES = 40
 
 
 @click.command("process")
@@ -20,26 +25,72 @@ _REASONS_SHOWN = 10
 @click.argument("paths", metavar="RECORDING...", type=PATH, nargs=-1, required=True)
 @click.option("--out", type=PATH, required=True, metavar="DIR", help="Where to write.")
 @with_reading
-@click.option("--force", is_flag=True, help="Replace an earlier beam and weights in DIR.")
+@click.option("--no-report", is_flag=True, help=f"Leave out {_REPORT}.")
+@click.option("--force", is_flag=True, help="Replace earlier results in DIR.")
 def command(
-    config: Config, paths: tuple[Path, ...], out: Path, reading: Reading, force: bool
+    config: Config,
+    paths: tuple[Path, ...],
+    out: Path,
+    reading: Reading,
+    no_report: bool,
+    force: bool,
 ) -> None:
-    """Beamform a recording (SigMF, .npy or .mat), with no daemon.
+    """Find a recording's sources and beamform it, with no daemon.
 
-    Writes beam.sigmf-meta, beam.sigmf-data and weights.npz.
+    RECORDING is SigMF, raw I/Q, .wav, .npy, .npz or .mat. Several files are one channel each.
+    Writes report.html, weights.npz, beam.sigmf-meta and beam.sigmf-data.
     """
-    from streamproc.recordings.offline import OUTPUTS, process_recording  # loads numba
+    from streamproc.recordings.findings.wording import answer_lines
+    from streamproc.recordings.offline import output_names, process_recording  # loads numba
 
     if out.exists() and not out.is_dir():
         raise InputError(f"{out}: not a directory")
-    with (
-        reading.open(paths, config) as recording,
-        tqdm(total=recording.snapshots, unit=" snapshots", unit_scale=True, disable=None) as bar,
-    ):
-        check_outputs([out / name for name in OUTPUTS], force, config, recording.files)
-        outcome = process_recording(config, recording, out, bar.update)
-    states = ", ".join(f"{count} {state}" for state, count in outcome.states.most_common())
-    click.echo(f"{recording.snapshots} snapshots, {outcome.states.total()} updates: {states}")
-    for reason, count in outcome.reasons.most_common(_REASONS_SHOWN):
-        click.echo(f"  {count} × {printable(reason)}")
-    click.echo(printable(f"wrote {', '.join(OUTPUTS)} in {out}"))
+    names = [_REPORT, *output_names(config)]
+    with _warnings() as notes, reading.open(paths, config) as recording:
+        check_outputs([out / name for name in names], force, config, recording.files)
+        with _drafting(out, names) as draft:
+            total = recording.snapshots
+            with tqdm(total=total, unit=" snapshots", unit_scale=True, disable=None) as bar:
+                survey = process_recording(config, recording, draft, bar.update)
+            if not no_report:
+                from streamproc.rig.recording_report import report_html  # loads matplotlib
+
+                (draft / _REPORT).write_text(report_html(recording, survey, notes), "utf-8")
+    written = ", ".join(name for name in names if (out / name).exists())
+    for line in (*answer_lines(survey), "", f"wrote {written} in {out}"):
+        click.echo(printable(line))
+
+
+@contextmanager
+def _drafting(out: Path, names: list[str]) -> Iterator[Path]:
+    """A folder whose files take the place of all earlier `names` in `out`, unless it fails."""
+    out.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=out) as folder:
+        yield Path(folder)
+        for name in names:
+            if (draft := Path(folder, name)).exists():
+                draft.replace(out / name)
+            else:
+                (out / name).unlink(missing_ok=True)
+
+
+@contextmanager
+def _warnings() -> Iterator[list[str]]:
+    """Show each of the package's warnings once, and keep them."""
+    notes: list[str] = []
+
+    class Keeper(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            note = printable(record.getMessage())
+            if len(notes) == _MOST_NOTES:
+                note = "further warnings are not shown"
+            if len(notes) <= _MOST_NOTES and note not in notes:
+                notes.append(note)
+                tqdm.write(f"warning: {note}", file=click.get_text_stream("stderr"))
+
+    logger, keeper = logging.getLogger("streamproc"), Keeper(logging.WARNING)
+    logger.addHandler(keeper)
+    try:
+        yield notes
+    finally:
+        logger.removeHandler(keeper)

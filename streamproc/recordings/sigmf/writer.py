@@ -90,24 +90,29 @@ class DatasetWriter:
 
 
 class StreamWriter(DatasetWriter):
-    """A dataset of numbered blocks, with a new capture wherever `seq` does not follow on."""
+    """A dataset of numbered blocks, with a new capture at each break in `seq`, and each retune."""
 
     def __init__(
         self,
         stem: Path,
         description: str,
         sample_rate_hz: float,
-        carrier_hz: float,
+        centre_hz: float,
         fields: dict[str, Any] | None = None,
     ) -> None:
         super().__init__(stem, description, {"core:sample_rate": sample_rate_hz, **(fields or {})})
-        self._sample_rate_hz, self._carrier_hz = sample_rate_hz, carrier_hz
+        self._sample_rate_hz, self._centre_hz = sample_rate_hz, centre_hz
         self._next_seq: int | None = None
         self._next_ns = self._missing = 0
 
-    def add(self, message: Snapshots) -> None:
+    def add(self, message: Snapshots, centre_hz: float | None = None) -> None:
+        """`centre_hz` is the frequency that the samples are centred on from now on."""
         seq, t_ns, block = message
-        if seq != self._next_seq:
+        if not len(block):  # a filter has yet to complete a sample
+            self._next_seq = seq + 1 if seq == self._next_seq else self._next_seq
+            return
+        if seq != self._next_seq or centre_hz not in (None, self._centre_hz):
+            self._centre_hz = self._centre_hz if centre_hz is None else centre_hz
             if self._next_seq is not None and seq > self._next_seq:
                 gap = round((t_ns - self._next_ns) * self._sample_rate_hz / 1e9)
                 self._missing = min(self._missing + max(gap, 0), 2**62)
@@ -115,7 +120,7 @@ class StreamWriter(DatasetWriter):
             self.begin_capture(
                 {
                     "core:global_index": self.count + self._missing,
-                    "core:frequency": self._carrier_hz,
+                    "core:frequency": self._centre_hz,
                     f"{EXTENSION}:t_ns": t_ns,
                     **dated,
                 }

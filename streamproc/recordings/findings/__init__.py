@@ -1,0 +1,1 @@
+"""What a recording turned out to hold, gathered in bounded memory as it is processed."""
