@@ -35,8 +35,8 @@ def read_file(path: Path, request: Request) -> Source | list[Stream]:
         return read_raw(path, request)
     likely = likely_datatype(request.open(path).read(HEAD_BYTES))
     raise InputError(
-        f"a recording is {', '.join(suffixes[0] for suffixes in _READERS)} or raw I/Q, which "
-        "needs the suffix .cf32, .ci16, .ci8 or .cu8, or else --datatype"
+        f"a recording is {', '.join(suffixes[0] for suffixes in _READERS)}, .iqf, .pcap or "
+        "raw I/Q, which needs the suffix .cf32, .ci16, .ci8 or .cu8, or else --datatype"
         + (f"; these bytes look like {likely}" if likely else "")
     )
 

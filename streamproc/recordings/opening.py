@@ -16,10 +16,12 @@ from pathlib import Path
 from streamproc.config import Config
 from streamproc.errors import InputError
 from streamproc.messages.limits import MAX_SNAPSHOTS
-from streamproc.messages.types import Input
+from streamproc.messages.types import Acp, Attitude, Input
+from streamproc.recordings.autopilot_log import TLOG, read_tlog_rows
 from streamproc.recordings.formats import read_file
 from streamproc.recordings.joining import join
 from streamproc.recordings.logs import Rows, with_log
+from streamproc.recordings.radio_files import read_radio_files
 from streamproc.recordings.request import Request
 from streamproc.recordings.source import Source, check_tunings
 from streamproc.recordings.streams import Stream
@@ -73,7 +75,9 @@ def open_recording(
     """
     if block_snapshots is not None and not 1 <= block_snapshots <= MAX_SNAPSHOTS:
         raise InputError(f"a block has 1 to {MAX_SNAPSHOTS} snapshots, not {block_snapshots}")
-    paths = _in_channel_order([Path(paths)] if isinstance(paths, str | Path) else list(paths))
+    paths = [Path(paths)] if isinstance(paths, str | Path) else list(paths)
+    if len(set(places := [path.resolve() for path in paths])) < len(paths):
+        raise InputError(f"{max(places, key=places.count)}: a file is given twice")
     name = str(paths[0]) if len(paths) == 1 else f"{paths[0]} to {paths[-1]}"
     share, spare = divmod(config.array.build().channels, len(paths))
     with ExitStack() as stack:
@@ -89,9 +93,13 @@ def _read_logs(
 ) -> list[Rows]:
     logs: list[Rows] = []
     timeout_s = config.stream.telemetry_timeout_s
-    if telemetry is not None:
+    if telemetry and telemetry.suffix.lower() == TLOG:
+        logs.append(read_tlog_rows(telemetry, Acp, config, span_ns))
+    elif telemetry:
         logs.append(read_telemetry(telemetry, config.array, span_ns, timeout_s))
-    if attitude is not None:
+    if attitude and attitude.suffix.lower() == TLOG:
+        logs.append(read_tlog_rows(attitude, Attitude, config, span_ns))
+    elif attitude:
         raise InputError(f"{attitude}: attitude logs cannot be read yet")
     return logs
 
@@ -99,8 +107,6 @@ def _read_logs(
 def _in_channel_order(paths: list[Path]) -> list[Path]:
     """As given, unless that is how a shell sorts ch*: ch1, ch10, ch2."""
     names = [str(path) for path in paths]
-    if len({path.resolve() for path in paths}) < len(paths):
-        raise InputError(f"{max(names, key=names.count)}: a file is given twice")
     if len({re.sub(r"\d+", "0", name) for name in names}) > 1:
         return paths
     counted = sorted(paths, key=lambda path: [int(n) for n in re.findall(r"\d+", str(path))])
@@ -114,8 +120,9 @@ def _in_channel_order(paths: list[Path]) -> list[Path]:
 
 def _open_source(name: str, paths: list[Path], request: Request) -> Source:
     streams: list[Stream] = []
-    source = None
-    for path in paths:
+    with _blaming(name):
+        source = read_radio_files(paths, request)  # these follow one another in time
+    for path in () if source else _in_channel_order(paths):
         with _blaming(str(path)):
             if not isinstance(found := read_file(path, request), Source):
                 streams += found
@@ -130,7 +137,7 @@ def _open_source(name: str, paths: list[Path], request: Request) -> Source:
         check_tunings(source, request.config)
     stated_hz = request.config.array.sample_rate_hz
     if not math.isclose(source.sample_rate_hz, stated_hz, rel_tol=1e-6):
-        message = "%s is sampled at %.9g Hz, but the config's array.sample_rate_hz is %.9g"
+        message = "%s is sampled at %.9g Hz, though the config's array.sample_rate_hz is %.9g"
         log.warning(message, name, source.sample_rate_hz, stated_hz)
     return source
 

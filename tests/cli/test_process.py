@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 
@@ -22,8 +23,12 @@ SAMPLES = simulate(CONFIG.array.build(), np.random.default_rng(0), 700, SHAPE)
 def process(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     np.save("a.npy", SAMPLES)
-    start = ("process", saved(CONFIG, tmp_path), "--out", "out")
-    return lambda *arguments: run_command(monkeypatch, capsys, *start, *arguments)
+
+    def run(*arguments, config=CONFIG, report=False):
+        start = ("process", saved(config, tmp_path), "--out", "out", *["--no-report"][report:])
+        return run_command(monkeypatch, capsys, *start, *arguments)
+
+    return run
 
 
 def write_run(folder, *messages):
@@ -110,6 +115,93 @@ def test_a_new_process_gives_a_daemons_weights_to_the_last_bit(tmp_path, rng):
         output = link.listen()
         link.send_block(0, 0, samples)
         expected = link.receive(output, 30).w
-        arguments = [daemon.config_path, tmp_path / "x.npy", "--out", tmp_path, "--block", "1024"]
+        arguments = [daemon.config_path, tmp_path / "x.npy", "--out", tmp_path, "--no-report"]
         subprocess.run([sys.executable, "-m", "streamproc", "process", *arguments], check=True)
     assert np.array_equal(np.load(tmp_path / "weights.npz")["weights"], [expected])
+
+
+LINE = scenes.make_config(array=scenes.line(6), hints=None)
+SCENE = scenes.make_scene([11, -35, 50], [10, 30, 20], scenes.line(6))
+
+
+def test_it_prints_saves_and_reports_the_sources(process, tmp_path, rng):
+    name = "<b>take 1.npy"
+    np.save(name, SCENE.block(rng, 4096))
+    status, output, _ = process(name, config=LINE, report=True)
+    rows = re.findall(r"(\S+)° +(\S+) dB +(\w+) *(\d*)", output)
+    assert (status, [row[2] for row in rows]) == (0, ["wanted", "interferer", "interferer"])
+    figures = np.array([row[:2] for row in rows], dtype=float)
+    assert np.allclose(figures, [[11, 10], [-35, 30], [50, 20]], atol=0.4)
+    assert all(int(row[3]) > 38 for row in rows[1:])
+    saved = np.load("out/weights.npz")
+    before_db, after_db = map(float, re.search(r"SINR: (\S+) dB .* (\S+) dB in", output).groups())
+    assert before_db == pytest.approx(10 * np.log10(10 / 1101), abs=0.3)
+    true_db = 10 * np.log10(SCENE.best_sinr()) - SCENE.loss_db(saved["weights"][-1])
+    assert after_db == pytest.approx(true_db, abs=0.5)
+    assert np.allclose(np.sort(saved["angles_deg"]), [-35, 11, 50], atol=0.4)
+
+    page = (tmp_path / "out" / "report.html").read_text()
+    assert "<b>" not in page
+    assert "&lt;b&gt;take 1.npy" in page
+    assert f"<td>{rows[1][0]}°</td>" in page
+    assert re.findall(r'(?:src|href)="(.{14})', page) == ["data:image/png"] * 4
+
+
+@pytest.mark.parametrize(
+    ("method", "scale", "said"),
+    [("smi", 1, "smi did not locate the sources"), ("shape-fit", 0, "No update could adapt")],
+)
+def test_with_no_sources_to_tell_of_it_says_why(process, rng, method, scale, said):
+    np.save("b.npy", scale * SCENE.block(rng, 40))
+    config = LINE.updated(beamformer={"method": method})
+    status, output, _ = process("b.npy", config=config, report=True)
+    assert (status, np.load("out/weights.npz")["angles_deg"].shape) == (0, (1, 0))
+    assert said in output
+
+
+def test_a_dead_channel_and_a_warning_reach_the_report(process, tmp_path, rng):
+    samples = SCENE.block(rng, 2048) * [1, 1, 0, 1, 1, 1]
+    path = write_sigmf(tmp_path / "b", samples.astype("<c8"), channels=6, sha512="0")
+    _, output, errors = process(path, config=LINE, report=True)
+    page = (tmp_path / "out" / "report.html").read_text()
+    assert errors.startswith("warning: b.sigmf-data fails its checksum")
+    assert "fails its checksum" in page
+    (reason,) = np.load("out/weights.npz")["reasons"][-1]
+    assert f"2 × {reason}" in output
+    assert re.search(f"<tr><td>2</td>.*<td>0 %</td><td>{reason.removeprefix('channel 2: ')}<", page)
+
+
+def test_the_beam_keeps_the_tuner_s_frequencies_and_the_recording_s_rate(process, tmp_path):
+    tunings = {0: 5e9 - 250e3, 333: 5e9 + 50e3, 400: 5e9 + 50e3, 600: 5e9}
+    captures = [{"sample_start": start, "frequency": hz} for start, hz in tunings.items()]
+    process(
+        write_sigmf(tmp_path / "b", SAMPLES, "cf32_le", 23, captures, sample_rate=3e6),
+        "--block",
+        300,
+    )
+    beam = sigmf.fromfile("out/beam.sigmf-meta")
+    keys = ("core:sample_start", "core:global_index", "core:frequency")
+    found = [[capture[key] for key in keys] for capture in beam.get_captures()]
+    assert found == [[start, start, tunings[start]] for start in (0, 333, 600)]
+    assert (len(beam), beam.get_global_field("core:sample_rate")) == (700, 3e6)
+
+
+def test_each_further_beam_has_its_own_files(process, rng):
+    np.save("b.npy", samples := SCENE.block(rng, 1024))
+    config = LINE.updated(scene={"beams": [{"name": "aft", "look_deg": 50.0}]})
+    assert "Beam aft, 1 update" in process("b.npy", config=config)[1]
+    (w,) = np.load("out/weights-aft.npz")["weights"]
+    assert np.abs(SCENE.responses @ w.conj()).argmax() == 2
+    assert np.allclose(np.fromfile("out/beam-aft.sigmf-data", "<c8"), samples @ w.conj(), atol=1e-3)
+
+
+def test_covariances_give_weights_and_a_report_but_no_beam(process, tmp_path, rng):
+    blocks = [SCENE.block(rng, 1000) for _ in range(3)]
+    np.savez("b.npz", covariance=[x.T @ x.conj() / 1000 for x in blocks], count=1000)
+    process("a.npy")  # its beam must not be taken for theirs
+    assert (
+        "3000 snapshots, 3 updates: 3 ok"
+        in process("b.npz", "--force", config=LINE, report=True)[1]
+    )
+    assert {path.name for path in (tmp_path / "out").iterdir()} == {"weights.npz", "report.html"}
+    assert SCENE.loss_db(np.load("out/weights.npz")["weights"][-1]) < 0.5

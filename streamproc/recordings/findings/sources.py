@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from streamproc.array.geometry import directions
 from streamproc.array.manifold import Manifold
@@ -30,6 +30,10 @@ class SourceRow(NamedTuple):
     is_wanted: bool
     null_db: float | None
     """How much less of it the beam passes than of the wanted source."""
+
+
+def centre(weights: Weights) -> Complex:
+    return weights.w if weights.w.ndim == 1 else weights.w[len(weights.w) // 2]
 
 
 def wanted_index(estimate: Estimate) -> int | None:
@@ -87,25 +91,9 @@ class Moment:
     def sources(self) -> list[SourceRow]:
         """The wanted one first, and then by falling power."""
         estimate = self.weights.estimate
-        rows, wanted = [], wanted_index(estimate)
-        for index in range(0 if estimate.angles_deg is None else len(estimate.angles_deg)):
-            place = [
-                default if column is None else float(column[index])
-                for column, default in (
-                    (estimate.angles_deg, 0.0),
-                    (estimate.elevations_deg, 0.0),
-                    (estimate.ranges_m, math.inf),
-                )
-            ]
-            track = None if estimate.tracks is None else int(estimate.tracks[index])
-            power_db = None if estimate.powers_db is None else float(estimate.powers_db[index])
-            null_db = self._array_gain_db(self._aimed) - self._array_gain_db(
-                self._responses(*place)
-            )
-            null = None if index == wanted else null_db
-            rows.append(
-                SourceRow(track, place[0], place[1], place[2], power_db, index == wanted, null)
-            )
+        count = 0 if estimate.angles_deg is None else len(estimate.angles_deg)
+        wanted = wanted_index(estimate)
+        rows = [self._row(index, index == wanted) for index in range(count)]
         if wanted is None and estimate.sinr_db is not None:
             # Too faint to count as a source, it has only noise beside it in the beam.
             power_db = estimate.sinr_db - self._array_gain_db(self._aimed)
@@ -120,6 +108,21 @@ class Moment:
             return None
         return powers_db[0] - 10 * math.log10(1 + sum(10 ** (db / 10) for db in powers_db[1:]))
 
+    def _row(self, index: int, is_wanted: bool) -> SourceRow:
+        def entry(column: NDArray[Any] | None, default: Any = None) -> Any:
+            return default if column is None else column.item(index)
+
+        estimate = self.weights.estimate
+        azimuth_deg, elevation_deg = entry(estimate.angles_deg), entry(estimate.elevations_deg, 0.0)
+        place = azimuth_deg, elevation_deg, entry(estimate.ranges_m, math.inf)
+        null_db = entry(getattr(estimate, "nulls_db", None))
+        if null_db is None:  # the model's errors then count against the null
+            null_db = self._array_gain_db(self._aimed) - self._array_gain_db(
+                self._responses(*place)
+            )
+        track, power_db = entry(estimate.tracks), entry(estimate.powers_db)
+        return SourceRow(track, *place, power_db, is_wanted, None if is_wanted else null_db)
+
     @cached_property
     def _aimed(self) -> Complex:
         return self._responses(*self.aim_deg, self.range_m)
@@ -130,18 +133,18 @@ class Moment:
         if estimate.acp is not None:
             manifold = replace(manifold, acp=estimate.acp)
         responses = manifold.response(azimuths, elevations, ranges, to_array=self.to_array)
-        gains = self.weights.centre != 0 if estimate.gains is None else estimate.gains
+        gains = centre(self.weights) != 0 if estimate.gains is None else estimate.gains
         return np.moveaxis(responses, 0, -1) * gains
 
     def _passed(self, responses: Complex) -> Real:
         """|wᴴa|² / ‖w‖²."""
-        w = self.weights.centre
+        w = centre(self.weights)
         passed: Real = np.abs(responses @ w.conj() / np.linalg.norm(w)) ** 2
         return passed
 
     def _array_gain_db(self, response: Complex) -> float:
         """By how much the beam raises a source's power over the noise."""
-        heard = np.vdot(response, response).real / max(np.count_nonzero(self.weights.centre), 1)
+        heard = np.vdot(response, response).real / max(np.count_nonzero(centre(self.weights)), 1)
         return float(_decibels(self._passed(response) / max(heard, _FLOOR)))
 
 

@@ -10,7 +10,7 @@ from streamproc.config import Config
 from streamproc.messages.types import Snapshots, Summand
 from streamproc.recordings.findings.history import History
 from streamproc.recordings.findings.levels import Levels
-from streamproc.recordings.findings.sources import Moment
+from streamproc.recordings.findings.sources import Moment, centre
 from streamproc.recordings.updates import Update
 
 
@@ -48,7 +48,7 @@ class Survey:
             self.input.add(message.block)
         else:
             self._diagonals += message.matrix.diagonal().real * message.snapshots
-        self.updates_used += update.weights.centre != 0
+        self.updates_used += centre(update.weights) != 0
         for weights in (update.weights, *update.weights.beams.values()):
             beam = self.beams[weights.name]
             beam.history.add(weights, time_s, self._done, self._restarts)
