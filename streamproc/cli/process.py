@@ -1,6 +1,7 @@
 """`streamproc process`."""
 
 import logging
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -86,7 +87,7 @@ def _warnings() -> Iterator[list[str]]:
                 note = "further warnings are not shown"
             if len(notes) <= _MOST_NOTES and note not in notes:
                 notes.append(note)
-                tqdm.write(f"warning: {note}", file=click.get_text_stream("stderr"))
+                tqdm.write(f"warning: {note}", file=sys.stderr)
 
     logger, keeper = logging.getLogger("streamproc"), Keeper(logging.WARNING)
     logger.addHandler(keeper)

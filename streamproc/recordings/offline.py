@@ -44,8 +44,7 @@ def process_recording(
                 tables[weights.name].add(weights, beams[weights.name].count)
             for piece in update.beams:
                 beams[piece.name].add_piece(piece)
-            view = processor._pipeline.view
-            survey.add(update, view and view.manifold, processor.config)
+            survey.add(update)
             advance(update.input.snapshots)
         for table in tables.values():
             table.save()

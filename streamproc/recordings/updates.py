@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamproc.array.manifold import Manifold
+from streamproc.config import Config
 from streamproc.errors import InputError
 from streamproc.messages.results import Weights
 from streamproc.messages.types import Acp, Attitude, Beam, Covariance, Event, Input, Snapshots
@@ -20,6 +22,10 @@ class Update(NamedTuple):
     weights: Weights
     beams: list[Beam]
     """What this input completes of the main beam and then of the others. It may be nothing."""
+    manifold: Manifold | None
+    """The array as the last update that adapted presumed it to be."""
+    config: Config
+    """With the steering then in force."""
 
 
 def updates(processor: Processor, messages: Iterable[Input]) -> Iterator[Update]:
@@ -49,7 +55,8 @@ def _process(processor: Processor, message: Snapshots | Covariance) -> Update:
     else:
         seq, t_ns, matrix, count = message
         weights, beams = processor.process_covariance(matrix, count, t_ns, seq), []
-    return Update(message, weights, beams)
+    view = processor._pipeline.view
+    return Update(message, weights, beams, view.manifold if view else None, processor.config)
 
 
 def _padded(update: Update, zeros: int) -> Update:

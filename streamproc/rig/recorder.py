@@ -82,6 +82,9 @@ def _state_at_start(config: Config, status: dict[str, Any]) -> Iterator[Message]
     yield from (Event("steer", aim) for aim in _aims(status["scene"]) if aim not in configured)
     if status["table"] != config.coupling.table:
         yield Event("reload", {"table": status["table"]})
+    configured_calibration = str(config.receivers.calibration or "none")
+    if status.get("calibration", configured_calibration) != configured_calibration:
+        yield Event("calibrate", {"calibration": status["calibration"]})
     if (weights := status["weights"]) is not None:
         log.warning("the daemon has had blocks already, so a replay's first weights may differ")
         if status["counters"]["telemetry_accepted"]:

@@ -205,3 +205,13 @@ def test_covariances_give_weights_and_a_report_but_no_beam(process, tmp_path, rn
     )
     assert {path.name for path in (tmp_path / "out").iterdir()} == {"weights.npz", "report.html"}
     assert SCENE.loss_db(np.load("out/weights.npz")["weights"][-1]) < 0.5
+
+
+def test_one_channel_of_a_band_is_written_at_its_own_rate_and_centre(process, tmp_path, rng):
+    tuner = [{"frequency": 5e9 - 2e5}]
+    path = write_sigmf(tmp_path / "b", SCENE.block(rng, 4000).astype("<c8"), "cf32_le", 6, tuner)
+    config = LINE.updated(band={"offset_hz": 1.9e5, "decimation": 8})
+    assert process(path, "--block", 100, config=config)[0] == 0
+    beam = sigmf.fromfile("out/beam.sigmf-meta")
+    assert [capture["core:frequency"] for capture in beam.get_captures()] == [5e9 - 1e4]
+    assert (len(beam), beam.get_global_field("core:sample_rate")) == (500, 125e3)

@@ -32,10 +32,6 @@ class SourceRow(NamedTuple):
     """How much less of it the beam passes than of the wanted source."""
 
 
-def centre(weights: Weights) -> Complex:
-    return weights.w if weights.w.ndim == 1 else weights.w[len(weights.w) // 2]
-
-
 def wanted_index(estimate: Estimate) -> int | None:
     """Which of the estimate's sources the beam is on."""
     if estimate.tracks is not None:
@@ -133,18 +129,18 @@ class Moment:
         if estimate.acp is not None:
             manifold = replace(manifold, acp=estimate.acp)
         responses = manifold.response(azimuths, elevations, ranges, to_array=self.to_array)
-        gains = centre(self.weights) != 0 if estimate.gains is None else estimate.gains
+        gains = self.weights.centre != 0 if estimate.gains is None else estimate.gains
         return np.moveaxis(responses, 0, -1) * gains
 
     def _passed(self, responses: Complex) -> Real:
         """|wᴴa|² / ‖w‖²."""
-        w = centre(self.weights)
+        w = self.weights.centre
         passed: Real = np.abs(responses @ w.conj() / np.linalg.norm(w)) ** 2
         return passed
 
     def _array_gain_db(self, response: Complex) -> float:
         """By how much the beam raises a source's power over the noise."""
-        heard = np.vdot(response, response).real / max(np.count_nonzero(centre(self.weights)), 1)
+        heard = np.vdot(response, response).real / max(np.count_nonzero(self.weights.centre), 1)
         return float(_decibels(self._passed(response) / max(heard, _FLOOR)))
 
 

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamproc.array.manifold import Manifold
 from streamproc.arraytypes import Real
 from streamproc.config import Config
 from streamproc.messages.types import Snapshots, Summand
 from streamproc.recordings.findings.history import History
 from streamproc.recordings.findings.levels import Levels
-from streamproc.recordings.findings.sources import Moment, centre
+from streamproc.recordings.findings.sources import Moment
 from streamproc.recordings.updates import Update
 
 
@@ -38,27 +37,26 @@ class Survey:
         """With gaps. The run after a restart follows straight on."""
         self.gaps = 0
         self._diagonals = np.zeros(channels)
-        self._done = self._restarts = self._longest = 0
+        self._done = self._restarts = self._last_length = 0
         self._previous: tuple[int, int, float] | None = None
 
-    def add(self, update: Update, manifold: Manifold | None, config: Config) -> None:
-        """`manifold` and `config` are those that the update was made with."""
+    def add(self, update: Update) -> None:
         message, time_s = update.input, self._advance(update.input)
         if isinstance(message, Snapshots):
             self.input.add(message.block)
         else:
             self._diagonals += message.matrix.diagonal().real * message.snapshots
-        self.updates_used += centre(update.weights) != 0
+        self.updates_used += update.weights.centre != 0
         for weights in (update.weights, *update.weights.beams.values()):
             beam = self.beams[weights.name]
             beam.history.add(weights, time_s, self._done, self._restarts)
-            is_whole = 2 * message.snapshots >= self._longest or beam.last is None
-            if weights.state != "held" and manifold is not None and is_whole:
-                beam.last = Moment(time_s, weights, manifold, config)
+            is_whole = 2 * message.snapshots >= self._last_length or beam.last is None
+            if weights.state != "held" and update.manifold is not None and is_whole:
+                beam.last = Moment(time_s, weights, update.manifold, update.config)
         for piece in update.beams:
             self.beams[piece.name].levels.add(piece.samples[:, None])
         self._done += message.snapshots
-        self._longest = message.snapshots
+        self._last_length = message.snapshots
 
     @property
     def channel_powers(self) -> Real:

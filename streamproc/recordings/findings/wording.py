@@ -124,6 +124,8 @@ def channels_table(survey: Survey) -> Table:
     with np.errstate(all="ignore"):
         levels_db = 10 * np.log10(powers / np.median(powers))
         offsets_db = 10 * np.log10(np.abs(survey.input.means) ** 2 / powers)
+    filters = beam.last.weights.filters if beam.last else None
+    delays = [None] * len(powers) if filters is None or filters.delays is None else filters.delays
     shares = survey.updates_used / beam.history.states.total()
     faults: dict[str, list[str]] = {}
     for reason, _ in longest(beam.history.reasons, len(beam.history.reasons)):
@@ -139,6 +141,7 @@ def channels_table(survey: Survey) -> Table:
             "DC over power": [_number(db, "z.0f", " dB") for db in offsets_db],
             "gain": [_number(20 * np.log10(abs(gain)), "z.2f", " dB") for gain in gains],
             "phase": [_number(np.angle(gain, deg=True), "z.1f", "°") for gain in gains],
+            "delay": [_number(delay, "z.2f", " samples") for delay in delays],
             "in use": [f"{math.floor(100 * share)} %" for share in shares],
             "faults": ["; ".join(faults.get(str(k), ["none"])[:3]) for k in range(len(powers))],
         }
