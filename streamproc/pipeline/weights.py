@@ -1,7 +1,7 @@
 """Stage 5, weights: MVDR, in the input's terms and steady from update to update."""
 
 import cmath
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from streamproc.methods.base import Solution, mvdr
 from streamproc.pipeline.conditioning import Conditioning
 from streamproc.pipeline.continuity import Continuity
 from streamproc.receivers.wiring import Receivers
+
+if TYPE_CHECKING:
+    from streamproc.pipeline.codes.chooser import Chooser
 
 
 class Chosen(NamedTuple):
@@ -30,28 +33,59 @@ class WeightsStage:
         self._receivers = receivers
         self._continuity = Continuity()
         self._last_good: Chosen | None = None
+        self._chooser: Chooser | None = None
+        if config.weights.has_codes:
+            from streamproc.pipeline.codes import chooser
+
+            self._chooser = chooser.Chooser(config.weights)
 
     def adapt(self, solution: Solution, terms: Conditioning) -> Chosen:
         """Raises `FloatingPointError` rather than give weights that are not finite."""
-        factor = self._continuity.factor(terms.input_response(solution.response))
+        response = terms.input_response(solution.response)
+        factor = self._continuity.factor(response)
         w = terms.input_weights(mvdr(solution.unwanted, solution.response))
         w *= 1 / factor.conjugate()
-        power = complex(np.vdot(w, w))
-        if not (cmath.isfinite(power) and power):
-            raise FloatingPointError("the weights are not finite")
-        w.setflags(write=False)
-        self._last_good = Chosen(w)
-        return self._last_good
+        chosen = Chosen(_checked(w))
+        if self._chooser is not None:
+            channels, scale, response = terms.health.channels, terms.health.scale, factor * response
+            unwanted = solution.unwanted
+            if scale is not None:
+                unwanted = unwanted / np.outer(scale, scale)
+            problem = np.ascontiguousarray(unwanted), response[channels], w[channels]
+            codes, loss_db = self._chooser.choose(*problem, channels, len(w))
+            chosen = Chosen(_with_unit_gain(self._chooser, codes, response), codes, loss_db)
+        self._last_good = chosen
+        return chosen
 
     def hold(self, manifold: Manifold, look: Look, to_array: Real | None) -> Chosen:
         """The last good weights or, before there are any, a plain beam at the look direction."""
         if self._last_good is None:
-            allowed, w = self._receivers.allowed, np.zeros(len(manifold.coupling), dtype=complex)
-            response = manifold.response(look.look_deg)[allowed]
-            w[allowed] = response / np.vdot(response, response)
-            w.setflags(write=False)
-            self._last_good = Chosen(w)
+            allowed, response = self._receivers.allowed, np.zeros(len(manifold.coupling), complex)
+            aimed = manifold.response(look.look_deg, look.look_elevation_deg, to_array=to_array)
+            # Behind every element there is no response, and any beam will do.
+            response[allowed] = aimed[allowed] if aimed[allowed].any() else 1
+            if self._chooser is None:
+                self._last_good = Chosen(_checked(response / np.vdot(response, response)))
+            else:
+                channels = np.arange(len(response))[allowed]
+                codes = self._chooser.rounded(response[channels], channels, len(response))
+                self._last_good = Chosen(_with_unit_gain(self._chooser, codes, response), codes)
         return self._last_good
 
     def forget(self) -> None:
         self._continuity.clear()
+        if self._chooser is not None:
+            self._chooser.forget()
+
+
+def _with_unit_gain(chooser: "Chooser", codes: Indices, response: Complex) -> Complex:
+    values = chooser.lattice.values(codes)
+    return _checked(values / np.vdot(response, values))
+
+
+def _checked(w: Complex) -> Complex:
+    power = complex(np.vdot(w, w))
+    if not (cmath.isfinite(power) and power):
+        raise FloatingPointError("the weights are not finite")
+    w.setflags(write=False)
+    return w

@@ -1,0 +1,1 @@
+"""Weights that hardware can hold. docs/hardware.md has the method."""
