@@ -25,12 +25,12 @@ _DYNAMIC_RANGE = 1e-10
 
 
 def regress_leak(
-    spectrum: Complex, bands: int, depth_db: float, basis: Complex, prior: Real, so_far: Real
+    spectrum: Complex, bands: int, depth_db: float, basis: Complex, prior: Real
 ) -> Real | None:
     """The step in θ, (channels, terms), or None if the data ask for none.
 
-    `spectrum` is (CELLS, bins, channels) and `basis` is Φ, (CELLS, terms). `prior` is each term's
-    standard deviation, of which the steps `so_far` have used some.
+    `spectrum` is (CELLS, bins, channels) and `basis` is Φ, (CELLS, terms). `prior` is the standard
+    deviation that is expected of a step in each term.
     """
     bins, channels = spectrum.shape[1:]
     x = spectrum.reshape(bands, -1, bins, channels)
@@ -46,7 +46,8 @@ def regress_leak(
     pull = (np.vecdot(explained, leak, axis=2).reshape(CELLS, channels).T @ basis.conj()).real
 
     equations = _NormalEquations(vectors, c.mT @ c.conj(), basis, noise / 2 / prior**2)
-    step = equations.solve(pull - equations.stiffness * so_far)
+    step = equations.solve(pull)
+    step -= step.mean(axis=0)  # what all channels share cannot be seen, and would distort the beam
     chance = noise / 2 * equations.freedom
     return step if np.vdot(step, equations.times(step)) > _SIGNIFICANT * chance else None
 
@@ -69,11 +70,11 @@ def _sources(x: Complex, depth_db: float) -> tuple[Complex, Complex]:
     c = (flat @ vectors.conj()).reshape(x.shape)
     powers = (c.real**2 + c.imag**2).sum(axis=2)
     # Sampling spreads the noise's eigenvalues, and this one is from their lower end.
+    quartile = (channels - 1) // 4
     spread = (1 + np.sqrt(channels / (cells * bins))) ** 2
-    noise = np.maximum(values[:, (channels - 1) // 4], _DYNAMIC_RANGE * values.max()) / cells
-    floor = np.maximum(
-        powers.max(axis=2) * 10 ** (-depth_db / 10), _ABOVE_NOISE * spread * noise[:, None]
-    )
+    noise = np.maximum(values[:, quartile, None], _DYNAMIC_RANGE * values.max()) / cells
+    noise = np.maximum(noise, np.partition(powers, quartile)[..., quartile])  # it may be coloured
+    floor = np.maximum(powers.max(axis=2) * 10 ** (-depth_db / 10), _ABOVE_NOISE * spread * noise)
     is_source = (powers > floor[..., None]).any(axis=1)
     used = is_source.any(axis=0)
     mask = is_source[:, None, used]
@@ -84,7 +85,7 @@ class _NormalEquations:
     def __init__(self, vectors: Complex, scatter: Complex, basis: Complex, stiffness: Real) -> None:
         """`scatter` is Σ c cᴴ in each cell, (bands, cells, d, d)."""
         self._vectors, self._scatter, self._basis = vectors[:, None], scatter, basis.astype(complex)
-        self.stiffness = stiffness
+        self._stiffness = stiffness
         self._whole = np.linalg.pinv(scatter.sum(axis=1, keepdims=True), 1e-13, hermitian=True)
         # Each channel's own equations, as if there were one source, serve as the preconditioner.
         power = (self._vectors @ scatter * self._vectors.conj()).real.sum(axis=3)
@@ -106,7 +107,7 @@ class _NormalEquations:
         leak -= leak.sum(axis=1, keepdims=True) @ self._whole @ scatter
         leak -= vectors @ (vectors.conj().mT @ leak)
         by_cell = np.einsum("bcmd,bmd->mbc", leak, vectors[:, 0].conj()).reshape(-1, CELLS)
-        return np.asarray((by_cell @ self._basis.conj()).real + self.stiffness * terms)
+        return np.asarray((by_cell @ self._basis.conj()).real + self._stiffness * terms)
 
     def solve(self, pull: Real) -> Real:
         shape, size = pull.shape, (pull.size, pull.size)

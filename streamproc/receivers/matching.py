@@ -19,7 +19,7 @@ from streamproc.receivers.leaks import CELLS, regress_leak
 from streamproc.receivers.responses import Responses, echo_basis, echo_lags
 
 # How many bands, and how far below the strongest a direction still counts as a source's.
-_STAGES = ((16, 12.0), (8, 24.0), (4, 36.0), (4, 100.0))
+_STAGES = ((16, 12.0), (8, 24.0), (4, 40.0), (1, 100.0))
 _MOST_STEPS = 4
 # Beyond this, in cycles a sample, receivers alias and the filters roll off.
 _EDGE = 0.46
@@ -73,7 +73,7 @@ def match(
     for bands, depth_db in _STAGES if found.any() else ():
         for _ in range(_MOST_STEPS):
             shared = after if found.all() else after[..., found]
-            step = regress_leak(shared, bands, depth_db, coarse, prior, terms[found])
+            step = regress_leak(shared, bands, depth_db, coarse, prior)
             if step is None:
                 break
             terms[found] += step

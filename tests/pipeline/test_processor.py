@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,6 +9,8 @@ import streamproc
 from streamproc import InputError
 from streamproc.pipeline.stages import Pipeline
 from tests.scenes import make_config, make_processor, make_scene, settle
+
+ROOT = Path(__file__).parents[2]
 
 
 def test_the_public_api():
