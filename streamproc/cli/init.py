@@ -8,14 +8,16 @@ from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 
 from streamproc import templates
 from streamproc.array.geometry import LIGHT_M_S
 from streamproc.cli.options import PATH
+from streamproc.config.layouts import MAX_CHANNELS
 from streamproc.errors import InputError
 from streamproc.rig.starter import Starter
 from streamproc.text.printable import printable
-from streamproc.text.spreadsheets import METRES
+from streamproc.text.units import METRES
 
 _HERTZ = {
     prefix + unit: factor
@@ -106,6 +108,8 @@ def _starter(
             f"{carrier_hz / 1e6:g} MHz; check both units"
         )
     elements = _panel(count) if shape == "panel" else _whole(count)
+    if not 2 <= np.prod(elements) <= MAX_CHANNELS:
+        raise InputError(f"--count {count}: an array has 2 to {MAX_CHANNELS} elements")
     layout = {"circle" if is_round else shape: elements, f"{size}_m": float(f"{size_m:.6g}")}
     what, numbering = _described(shape, elements)
     return Starter(what, numbering, layout, carrier_hz, rate_hz, 10.0 if look is None else look)

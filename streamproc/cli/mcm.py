@@ -14,7 +14,7 @@ from streamproc.tables import building, open_table, survey
 from streamproc.tables.index import INDEX_NAME, Index, State
 from streamproc.tables.loading import LoadedTable, load_table
 from streamproc.text.printable import printable
-from streamproc.text.spreadsheets import METRES
+from streamproc.text.units import METRES
 
 _force = click.option("--force", is_flag=True, help="Replace the output file if it exists.")
 _table = click.argument("table", required=False)

@@ -15,9 +15,11 @@ from streamproc.array.geometry import directions
 from streamproc.arraytypes import Real
 from streamproc.config.documents import AnyCase, Section, beside_document, validate
 from streamproc.errors import InputError
-from streamproc.text.spreadsheets import METRES, read_sheet
+from streamproc.text.spreadsheets import read_sheet
+from streamproc.text.units import METRES
 
 MAX_CHANNELS = 512
+_ALSO_CALLED = {"x": ("east",), "y": ("north",), "z": ("up", "height")}
 
 Count = Annotated[int, Field(ge=2, le=MAX_CHANNELS)]
 Side = Annotated[int, Field(ge=1, le=MAX_CHANNELS)]
@@ -96,18 +98,19 @@ def laid_out(value: Any, info: ValidationInfo) -> Any:
 def read_positions(path: Path) -> Real:
     """In metres, (elements, 3), from the columns x, y and z, and in the order of `element`."""
     sheet = read_sheet(path, *_names_of("x"), *_names_of("y"))
-    if not 2 <= len(sheet.lines) <= MAX_CHANNELS:
-        raise InputError(f"{path}: an array has 2 to {MAX_CHANNELS} rows, not {len(sheet.lines)}")
+    if not 2 <= len(sheet) <= MAX_CHANNELS:
+        raise InputError(f"{path}: an array has 2 to {MAX_CHANNELS} rows, not {len(sheet)}")
     columns = [sheet.find(*_names_of(axis), units=METRES) for axis in "xyz"]
     for axis, column in zip("xyz", columns, strict=True):
         # An axis may be left out, so one that is there under a stranger's name must not pass.
-        if column is None and (alike := [c.title for c in sheet.columns if axis in c.words]):
+        alike = [c.title for c in sheet.columns if {axis, *_ALSO_CALLED[axis]} & {*c.words}]
+        if column is None and alike:
             raise InputError(f"{path}: is {alike[0]!r} a position? Call it {axis}, or {axis} (mm)")
     given = [column for column in columns if column]
     bare = [column.title for column in given if column.unit is None]
     if bare and (units := {column.unit for column in given} - {None, "m"}):
         raise InputError(f"{path}: is column {bare[0]!r} in {units.pop()} too? Give its unit")
-    zeros = np.zeros(len(sheet.lines))
+    zeros = np.zeros(len(sheet))
     positions = np.column_stack([column.numbers() if column else zeros for column in columns])
     if numbers := sheet.find("element", "antenna", "ant", "channel", "ch", "index"):
         return positions[numbers.order(len(positions), "element")]

@@ -1,31 +1,56 @@
 """Reading the receivers' gains and phases from a spreadsheet."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from streamproc.arraytypes import Complex
-from streamproc.errors import InputError
+from streamproc.arraytypes import Complex, Real
+from streamproc.text.columns import Column
 from streamproc.text.spreadsheets import read_sheet
+from streamproc.text.units import DEGREES
 
 _MAX_GAIN_DB = 120
+_CHANNEL = [
+    name + suffix
+    for name in ("channel", "ch", "chan", "receiver", "rx", "input")
+    for suffix in ("", "_number", "_no", "_index", "_id")
+]
+_GAIN = [
+    spelling.format(name)
+    for name in ("gain", "amplitude", "magnitude", "amp", "mag")
+    for spelling in ("{}", "linear_{}", "{}_offset", "{}_error", "relative_{}")
+]
+_PHASE = ("phase", "phase_offset", "phase_error", "relative_phase", "angle")
 
 
 def read_calibration_sheet(path: Path, channels: int) -> Complex:
-    """Each channel's complex gain, (channels,), from columns channel, gain_db and phase_deg."""
-    sheet = read_sheet(path, "channel")
-    column = sheet.column("channel")
-    numbers = column.integers()
-    for row, number in enumerate(numbers):
-        if not 0 <= number < channels:
-            raise column.error(row, f"is not a channel; they run from 0 to {channels - 1}")
-        if number in numbers[:row]:
-            raise column.error(row, "is listed twice")
-    if missing := sorted(set(range(channels)) - set(numbers)):
-        raise InputError(f"{path}: no row for channel {missing[0]}")
-    gain = sheet.column("gain_db")
-    gain_db, phase_deg = gain.numbers(), sheet.column("phase_deg").numbers()
+    """Each channel's complex gain, (channels,), from the columns channel, gain and phase."""
+    sheet = read_sheet(path, *_CHANNEL)
+    order = sheet.column(*_CHANNEL).order(channels, "channel")
+    gain = _amplitudes(sheet.column("gain_db", *_GAIN, units={"db": 1, "linear": 1}))
+    phase_deg = _phases_deg(sheet.column("phase_deg", *_PHASE, units=DEGREES))
+    gains: Complex = gain * np.exp(1j * np.radians(phase_deg))
+    return gains[order]
+
+
+def _amplitudes(column: Column) -> Real:
+    is_linear = "linear" in (column.unit, column.words[0])
+    column = replace(column, units={} if is_linear else {"db": 1})
+    values = column.numbers()
+    # No linear gain is zero or negative.
+    if not (is_linear or column.unit or column.numerals().has_units or values.min() <= 0):
+        raise column.fault('is it in decibels? Call it "gain (dB)" or "gain (linear)"')
+    if is_linear and values.min() <= 0:
+        raise column.error(values.argmin(), "is not a positive ratio; is it in decibels?")
+    gain_db = 20 * np.log10(values) if is_linear else values
     if np.abs(gain_db).max() > _MAX_GAIN_DB:
-        raise gain.error(int(np.abs(gain_db).argmax()), f"is beyond ±{_MAX_GAIN_DB} dB")
-    gains = np.asarray(10 ** (gain_db / 20) * np.exp(1j * np.radians(phase_deg)), dtype=complex)
-    return gains[np.argsort(numbers)]
+        raise column.error(np.abs(gain_db).argmax(), f"is beyond ±{_MAX_GAIN_DB} dB")
+    return values if is_linear else 10 ** (values / 20)
+
+
+def _phases_deg(column: Column) -> Real:
+    values = column.numbers()
+    if not (column.unit or column.numerals().has_units) and 0 < np.abs(values).max() < 6.3:
+        raise column.fault('is it in degrees or radians? Call it "phase (deg)" or "phase (rad)"')
+    return values

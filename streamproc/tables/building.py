@@ -3,12 +3,16 @@
 import os
 import re
 from decimal import Decimal
+from functools import partial
 from pathlib import Path, PureWindowsPath
 
+from streamproc.arraytypes import Real
 from streamproc.config.array import ArrayConfig
 from streamproc.errors import InputError
 from streamproc.tables.index import State, is_export
-from streamproc.text.spreadsheets import METRES, Column, Sheet, read_sheet
+from streamproc.text.columns import Column
+from streamproc.text.spreadsheets import Sheet, read_sheet
+from streamproc.text.units import METRES
 
 _FILE_COLUMN = ("file", "filename", "path", "touchstone", "export", "name")
 # File names often have a p where the decimal point would be.
@@ -41,7 +45,10 @@ def states_from_sheet(
     """One state for each row of the CSV file. `unit` is for radii whose header gives none."""
     sheet = read_sheet(path, *_FILE_COLUMN)
     files = sheet.column(*_FILE_COLUMN)
-    columns = [_acp_column(sheet, name, unit).numbers() for name in acp_names(array)]
+    columns = [
+        _acp_column(sheet, name, unit).numbers(fits=partial(_are_within, *limits))
+        for name, limits in zip(acp_names(array), array.build().acp_range, strict=True)
+    ]
     exports = find_exports(folder)
     states = []
     for row, typed in enumerate(files.texts()):
@@ -50,6 +57,10 @@ def states_from_sheet(
             raise files.error(row, f"names no single file in {folder}")
         states.append(State(acp=[float(column[row]) for column in columns], file=file))
     return states
+
+
+def _are_within(low: float, high: float, values: Real) -> bool:
+    return bool(((low <= values) & (values <= high)).all())
 
 
 def _acp_column(sheet: Sheet, name: str, unit: str | None) -> Column:
@@ -63,7 +74,7 @@ def _acp_column(sheet: Sheet, name: str, unit: str | None) -> Column:
 
 def _file_meant(typed: str, folder: Path, exports: list[str]) -> str | None:
     """Allows for another letter case, a missing extension or the path on another machine."""
-    if not typed:
+    if not typed or min(typed) < " ":
         return None
     path = State(file=typed).path_from(folder)
     if path.is_file():

@@ -1,15 +1,16 @@
 """A table's index: the TOML file that lists its states."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import tomli_w
-from pydantic import Field, PositiveInt, field_validator, model_validator
+from pydantic import AfterValidator, Field, PositiveInt, field_validator, model_validator
 
-from streamproc.config.documents import AnyCase, Section, load_document
+from streamproc.config.documents import AnyCase, Section, load_document, refuse_escapes
 from streamproc.errors import InputError
 from streamproc.tables import matrix_files, touchstone_text
 from streamproc.tables.matrix_files import Quantity
+from streamproc.text.toml import read_toml
 
 INDEX_NAME = "table.toml"
 VERSION = 1
@@ -17,7 +18,7 @@ VERSION = 1
 
 class State(Section):
     acp: list[float] = Field(default_factory=list)
-    file: Annotated[str, Field(min_length=1)]
+    file: Annotated[str, Field(min_length=1), AfterValidator(refuse_escapes)]
     """Relative to the index."""
 
     def path_from(self, folder: Path) -> Path:
@@ -90,3 +91,11 @@ def find_index(path: Path) -> Path:
 
 def read_index(path: Path) -> Index:
     return load_document(Index, path)
+
+
+def settings_in(path: Path) -> dict[str, Any]:
+    """What the index at `path` says besides its states. They need not be valid."""
+    keys = read_toml(path)
+    if "state" not in keys and not Index.model_fields.keys() >= keys.keys():
+        raise InputError(f"{path}: not a table's index")
+    return {key: value for key, value in keys.items() if key not in ("version", "state")}

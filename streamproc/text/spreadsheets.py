@@ -6,35 +6,29 @@ lengths_m = sheet.column("length", "cable", units=METRES).numbers()  # from "Len
 """
 
 import csv
-import io
 import re
-import unicodedata
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from decimal import Decimal
-from functools import cached_property
+from array import array
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from streamproc.arraytypes import Real
 from streamproc.errors import InputError
+from streamproc.text.cells import Cells
+from streamproc.text.columns import Column, Origin
 from streamproc.text.decoding import read_text
-from streamproc.text.numerals import decimal_marks, parse_numeral
+from streamproc.text.numerals import read_numerals
+from streamproc.text.rows import Header, find_header, reader_of, tidied
+from streamproc.text.units import KNOWN_UNITS, Units, read_title, unit_name, words_of
 
-Units = Mapping[str, float]
-"""Lower-case unit names, and the factor that takes each to the unit the caller wants."""
+MAX_BYTES = 500_000_000
+MAX_LINES = 10_000_000
+MAX_COLUMNS = 16384
+MAX_CELLS = 100_000_000
 
-METRES: Units = {"m": 1, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "in": 0.0254, "mil": 2.54e-5}
-NANOSECONDS: Units = {"ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9}
-
-_UNITS = (*METRES, *NANOSECONDS, "db", "deg", "rad")
-_SEPARATORS = ",;\t| "
-_MAX_TITLE_ROWS = 200
-_BRACKETED_UNIT = re.compile(r"(.+?)\s*(?:[(\[]([^)\]]*)[)\]]|/\s*(\S+))")
-_TRAILING_UNIT = re.compile(r"(.*[\d.])\s*([^\d\s.,]+)")
-
-_Row = tuple[int, list[str]]
+_BATCH_CELLS = 2**17
+_SAMPLE_CELLS = 50_000
+_NO_VALUE = {"nan", "na", "n_a", "null", "none", "nil", "inf", "err", "error"}
 
 
 def escape_cell(text: str) -> str:
@@ -44,99 +38,20 @@ def escape_cell(text: str) -> str:
 
 
 @dataclass(frozen=True)
-class Column:
-    """One column's cells. Errors name the file, line, column and value."""
-
-    sheet: "Sheet" = field(repr=False)
-    title: str
-    """The header as it was typed."""
-    cells: list[str] = field(repr=False)
-    units: Units = field(default_factory=dict)
-    unit: str | None = None
-    """The one of `units` that the header names, if any."""
-
-    @property
-    def name(self) -> str:
-        """The title in lower case, without punctuation or a bracketed unit: "r1" for "R 1 (mm)"."""
-        return _split_title(self.title)[0].replace("_", "")
-
-    @property
-    def words(self) -> list[str]:
-        return _key(self.title).split("_")
-
-    def order(self, count: int, noun: str) -> list[int]:
-        """The row of each of `count` things, which this column numbers from 0 or from 1."""
-        return np.argsort(self.integers()).tolist()
-
-    def with_units(self, units: Units) -> "Column":
-        """This column, converting from the unit that ends its header or a cell."""
-        name, unit = _split_title(self.title)
-        if unit is not None and unit not in units:
-            raise InputError(
-                f"{self.sheet.path}: column {self.title!r}: the unit should be one of "
-                f"{', '.join(units)}"
-            )
-        suffix = name.rpartition("_")[2] if "_" in name else None
-        return replace(self, units=units, unit=unit or (suffix if suffix in units else None))
-
-    def assuming(self, unit: str) -> "Column":
-        """This column in `unit`, one of its `units`, unless its header names another."""
-        return replace(self, unit=self.unit or unit)
-
-    def texts(self) -> list[str]:
-        """The cells as text, with `escape_cell` undone. Empty ones are allowed."""
-        return [re.sub(r"^'(?=\s*[=+\-@])", "", cell) for cell in self.cells]
-
-    def numbers(self) -> Real:
-        """Finite floats, (rows,)."""
-        return np.array([float(value) for value in self._decimals()])
-
-    def integers(self) -> list[int]:
-        """Exact whole numbers, however long. A value converted from a larger unit is rounded."""
-        values = []
-        for row, value in enumerate(self._decimals()):
-            if value != value.to_integral_value() and not self.units:
-                raise self.error(row, "is not a whole number")
-            if re.fullmatch(r"\d[.,]\d{1,5}E\+[1-9]\d", self.cells[row]):
-                raise self.error(row, "was rounded by a spreadsheet; save it with all its digits")
-            values.append(round(value))
-        return values
-
-    def error(self, row: int, cause: str) -> InputError:
-        """The error to raise about one cell; `cause` follows its value, as in "is negative"."""
-        value = f"{self.cells[row]!r:.60}" if self.cells[row] else "an empty cell"
-        place = f"line {self.sheet.lines[row]}, column {self.title!r}"
-        return InputError(f"{self.sheet.path}: {place}: {value} {cause}")
-
-    def _decimals(self) -> Iterator[Decimal]:
-        marks = decimal_marks(self.cells) or self.sheet.decimal_marks
-        factors = {unit: Decimal(str(factor)) for unit, factor in self.units.items()}
-        for row, cell in enumerate(self.cells):
-            unit = self.unit
-            if factors and (match := _TRAILING_UNIT.fullmatch(cell)) and _key(match[2]) in factors:
-                cell, unit = match[1], _key(match[2])
-            try:
-                value = parse_numeral(cell, marks)
-            except ValueError as error:
-                raise self.error(row, str(error)) from None
-            yield value * factors[unit] if unit else value
-
-
-@dataclass(frozen=True)
 class Sheet:
-    """The header and the rows under it, without empty rows and comments."""
+    """The rows under the header, without empty rows and comments."""
 
     path: Path
-    titles: list[str]
-    rows: list[list[str]] = field(repr=False)
-    lines: list[int] = field(repr=False)
-    """Each row's line number in the file."""
-    separator: str
+    columns: list[Column]
+    """Every column that has a title, left to right."""
+    misfits: int
+    """How many rows were left out for having too many cells."""
+    first_misfit: InputError | None
+    loose_end: Column | None
+    """Where the last row stops, if it has no line end or is short, and so may have been cut."""
 
-    @property
-    def columns(self) -> list[Column]:
-        """Every column that has a title, left to right."""
-        return [self._column(index) for index, title in enumerate(self.titles) if title]
+    def __len__(self) -> int:
+        return len(self.columns[0].cells)
 
     def find(self, *names: str, units: Units | None = None) -> Column | None:
         """The column with the first of `names` that is present.
@@ -144,144 +59,160 @@ class Sheet:
         Case, spaces and punctuation do not count: "gain_db" finds "Gain (dB)". With `units`,
         "gain" finds it too, and its numbers are converted.
         """
+        spellings = [{"".join(c.words), c.name if units else None} for c in self.columns]
         for name in names:
-            found = [at for at, title in enumerate(self.titles) if _is_called(title, name, units)]
+            key = "".join(words_of(name))
+            found = [c for c, known in zip(self.columns, spellings, strict=True) if key in known]
             if len(found) > 1:
-                twins = " and ".join(repr(self.titles[at]) for at in found)
+                twins = " and ".join(f"{column.title!r:.60}" for column in found[:3])
                 raise InputError(f"{self.path}: columns {twins} both give {name}; keep one")
             if found:
-                column = self._column(found[0])
-                return column.with_units(units) if units else column
+                return found[0].with_units(units) if units else found[0]
         return None
 
     def column(self, *names: str, units: Units | None = None) -> Column:
         """As `find`, but a missing column is an error."""
         column = self.find(*names, units=units)
         if column is None:
-            present = ", ".join(filter(None, self.titles))
-            raise InputError(f"{self.path}: no column {names[0]!r}; the header has {present:.200}")
+            raise self.lacks(names[0])
         return column
 
-    @cached_property
-    def decimal_marks(self) -> set[str]:
-        """The decimal marks that the sheet's numbers show, or else that its separator implies."""
-        shown = decimal_marks(cell for row in self.rows for cell in row)
-        return shown or ({".", ","} if self.separator == ";" else set())
-
-    def _column(self, index: int) -> Column:
-        return Column(self, self.titles[index], [row[index] for row in self.rows])
+    def lacks(self, name: str) -> InputError:
+        present = ", ".join(column.title for column in self.columns)
+        return InputError(f"{self.path}: no column {name!r}; the header has {present:.200}")
 
 
-def read_sheet(path: Path, *names: str) -> Sheet:
+def read_sheet(path: Path, *names: str, skip_misfits: bool = False) -> Sheet:
     """Read a CSV file whose header has a column called one of `names`, with or without a unit."""
-    text = read_text(path, kind="CSV file")
-    declared = re.match(r'\s*"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE)
-    headers = [
-        (header, separator)
-        for separator in (declared[1] if declared else _SEPARATORS)
-        if (header := _find_header(_rows(path, text, separator), names))
-    ]
-    if not headers:
-        raise InputError(f"{path}: found no header row with a column {names[0]!r}")
-    # Spaces also stand within titles, so they separate only when nothing else does.
-    (header_line, titles), separator = max(
-        headers, key=lambda found: (_width(found[0]) > 1, found[1] != " ", _width(found[0]))
-    )
-    titles[0] = titles[0].lstrip("#% ")
-    rows: list[list[str]] = []
-    lines = []
-    for line, cells in _rows(path, text, separator):
-        comment = cells[0].startswith("#") and (cells[0][1:2] == " " or not any(cells[1:]))
-        if line <= header_line or comment or cells == titles:
-            continue
-        if any(cells[len(titles) :]):
-            raise InputError(
-                f"{path}: line {line} has {len(cells)} cells under a header of {len(titles)}; "
-                f"does a value hold an unquoted {separator!r}?"
-            )
-        cells += [""] * (len(titles) - len(cells))
-        if not rows and (labelled := _with_units_row(titles, cells)):
-            titles = labelled
-        else:
-            rows.append(cells)
-            lines.append(line)
-    if not rows:
-        raise InputError(f"{path}: there are no rows under the header")
-    return Sheet(path, titles, rows, lines, separator)
-
-
-def _with_units_row(titles: list[str], cells: list[str]) -> list[str] | None:
-    """The titles with their units, if `cells` is a row of units that agrees with them."""
-    labelled, units = [], [_key(cell) for cell in cells]
-    for title, unit in zip(titles, units, strict=False):
-        name, given = _split_title(title)
-        given = given or next((known for known in _UNITS if name.endswith(f"_{known}")), None)
-        if unit and (unit not in _UNITS or given not in (None, unit)):
-            return None
-        labelled.append(f"{title} ({unit})" if unit and not given else title)
-    return labelled if any(units) else None
-
-
-def _rows(path: Path, text: str, separator: str) -> Iterator[_Row]:
-    if separator == " ":
-        text = re.sub(r"(?m)^[#%] +", "#", text)
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    text = read_text(path, MAX_BYTES, "CSV file").rstrip("\0")
     try:
-        for cells in reader:
-            trimmed = [cell.strip().strip("\ufeff\u200b") for cell in cells]
-            if any(trimmed):
-                yield reader.line_num, _rejoin_units(trimmed) if separator == " " else trimmed
-    except csv.Error as error:
-        raise InputError(f"{path}: line {reader.line_num} is not CSV: {error}") from None
+        if (lines := text.count("\n")) > MAX_LINES:
+            raise InputError(f"over {MAX_LINES:,} lines, the limit for a CSV file")
+        header = find_header(text, names)
+        if len(header.titles) > MAX_COLUMNS or len(header.titles) * lines > MAX_CELLS:
+            raise InputError(f"over {MAX_COLUMNS} columns or {MAX_CELLS:,} cells, the limits")
+        body = _Body(text, header)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    misfit = InputError(f"{path}: {body.first_misfit}") if body.misfits else None
+    if misfit and not (skip_misfits and body.lines):
+        raise misfit
+    if not body.lines:
+        raise InputError(f"{path}: there are no rows under the header")
+    origin = Origin(path, np.asarray(body.lines), _decimal_marks(body.cells), header.separator)
+    columns = [Column(origin, *pair) for pair in zip(body.titles, body.cells, strict=True)]
+    loose_end = None if body.loose_end is None else columns[body.loose_end]
+    return Sheet(path, [c for c in columns if c.title], body.misfits, misfit, loose_end)
 
 
-def _rejoin_units(words: list[str]) -> list[str]:
-    """Undo the split that a space as separator makes in "t (s)" or "t / s"."""
-    cells = words[:1]
-    for word in words[1:]:
-        is_unit = re.fullmatch(r"\(.*\)|\[.*\]|/", word) or cells[-1].endswith(" /")
-        if is_unit and cells[-1].lstrip("#")[:1].isalpha():
-            cells[-1] += f" {word}"
-        else:
-            cells.append(word)
-    return cells
+def _decimal_marks(columns: list[Cells]) -> set[str]:
+    sample = Cells()
+    sample.extend([cell for cells in columns for cell in cells.head(_SAMPLE_CELLS // len(columns))])
+    return read_numerals(sample).decimal_marks
 
 
-def _find_header(rows: Iterator[_Row], names: tuple[str, ...]) -> _Row | None:
-    """The widest row that names a wanted column: a title above it may use the same word."""
-    wanted = {_key(name).replace("_", "") for name in names}
-    candidates = []
-    for _, row in zip(range(_MAX_TITLE_ROWS), rows, strict=False):
-        for cell in row[1]:
-            key, name = _key(cell), _split_title(cell)[0]
-            stem, _, suffix = key.rpartition("_")
-            spellings = (key, name, stem if len(suffix) <= 3 else "")
-            if wanted.intersection(spelling.replace("_", "") for spelling in spellings):
-                candidates.append((not decimal_marks(row[1]), _width(row), -row[0], row))
+class _Body:
+    """What is under the header, by columns."""
+
+    def __init__(self, text: str, header: Header) -> None:
+        self.titles = header.titles
+        self.cells = [Cells() for _ in header.titles]
+        self.lines = array("i")
+        self.misfits, self.first_misfit = 0, ""
+        self._header, self._units_row = header, header.titles
+        self._short_rows, self._last_short = 0, (0, 0)
+        reader = reader_of(text, header.separator)
+        try:
+            self._gather(reader)
+        except csv.Error:
+            raise InputError(f'line {reader.line_num}: a cell is too long; is a " open?') from None
+        if header.separator == " " and self._short_rows == len(self.lines) > 0:
+            raise InputError("spaces separate the cells, but stand in the titles too; use commas")
+        last = self.lines[-1] if self.lines else -1
+        is_open = last == reader.line_num and not text.endswith("\n")
+        self.loose_end = len(self.titles) - 1 if is_open else None
+        if self._last_short[0] == last:
+            self.loose_end = self._last_short[1] - 1
+
+    def _gather(self, reader: "csv.Reader") -> None:
+        for _ in reader:
+            if reader.line_num >= self._header.line:
                 break
-    return max(candidates)[-1] if candidates else None
+        width, lines = len(self.titles), self.lines
+        key = next(at for at, title in enumerate(self.titles) if title)
+        unusual = {"", "#", "\ufeff", "\u200b", self.titles[key][:1]}
+        batch: list[str] = []
+        for cells in reader:
+            # This runs millions of times, so only a row that looks unusual gets a closer look.
+            if len(cells) != width or cells[key].strip()[:1] in unusual or not lines:
+                cells = self._examine(tidied(cells, self._header.separator), reader.line_num)
+                if not cells:
+                    continue
+            batch += cells
+            lines.append(reader.line_num)
+            if len(batch) > _BATCH_CELLS:
+                self._store(batch)
+        self._store(batch)
 
+    def _store(self, batch: list[str]) -> None:
+        width = len(self.cells)
+        if "\n" in "".join(batch):
+            for at, cell in enumerate(batch):
+                if "\n" in cell and cell.count(self._header.separator) >= width - 1 > 0:
+                    self._refuse_swallowed_rows(cell, self.lines[(at - len(batch)) // width])
+        for at, cells in enumerate(self.cells):
+            cells.extend(batch[at::width])
+        batch.clear()
 
-def _width(row: _Row) -> int:
-    return sum(map(bool, row[1]))
+    def _refuse_swallowed_rows(self, cell: str, last_line: int) -> None:
+        separator = re.escape(self._header.separator)
+        if re.search(rf"\n[^\n]*\d{separator} *[+-]?\d", cell[:10_000]):
+            line = last_line - cell.rstrip("\n").count("\n")
+            raise InputError(f'line {line}: a " is not closed, so it takes in the rows after it')
 
+    def _examine(self, cells: list[str], line: int) -> list[str]:
+        """The row's cells, as many as the header's; none if it holds no data."""
+        width = len(self.titles)
+        if not any(cells) or cells in (self._header.titles, self._units_row):
+            return []
+        if cells[0].startswith("#") and (cells[0][1:2] == " " or not any(cells[1:])):
+            return []
+        if any(cells[width:]):
+            self.misfits += 1
+            self.first_misfit = self.first_misfit or (
+                f"line {line} has {len(cells)} cells under a header of {width}; "
+                f"does a value hold an unquoted {self._header.separator!r}?"
+            )
+            return []
+        padded = cells[:width] + [""] * (width - len(cells))
+        if not self.lines and self._take_units(padded, line):
+            self._units_row = cells
+            return []
+        if len(cells) < width:
+            self._short_rows, self._last_short = self._short_rows + 1, (line, len(cells))
+        elif not any(cell[-1:].isdigit() for cell in cells if cell not in self._header.titles):
+            self._refuse_second_header(cells, line)
+        return padded
 
-def _is_called(title: str, name: str, units: Units | None) -> bool:
-    spellings = [_key(title)]
-    if units:
-        stem, _, suffix = spellings[0].rpartition("_")
-        spellings += [_split_title(title)[0], stem if suffix in units else ""]
-    return _key(name).replace("_", "") in (spelling.replace("_", "") for spelling in spellings)
+    def _take_units(self, cells: list[str], line: int) -> bool:
+        """Add the units to the titles, if `cells` is a row of them."""
+        units = [unit_name(cell) for cell in cells]
+        has_digits = any(re.match(r"\W*\d", cell) and "/" not in cell[1:2] for cell in cells)
+        is_full = all(unit and unit not in _NO_VALUE for unit in units) and len(units) > 1
+        if has_digits or not (KNOWN_UNITS.intersection(units) or is_full):
+            return False
+        titles = []
+        for title, cell, unit in zip(self.titles, cells, units, strict=True):
+            given = read_title(title).unit
+            if unit in KNOWN_UNITS and given not in (None, unit):
+                raise InputError(f"line {line} gives {cell!r:.20} as the unit of {title!r:.60}")
+            is_new = title and unit and not given and unit not in _NO_VALUE
+            titles.append(f"{title} ({cell.strip('()[]')})" if is_new else title)
+        self.titles = titles
+        return True
 
-
-def _split_title(title: str) -> tuple[str, str | None]:
-    """("r1", "mm") from "R1 (mm)", "R1 [mm]" or "R1 / mm"."""
-    match = _BRACKETED_UNIT.fullmatch(title)
-    if match is None:
-        return _key(title), None
-    return _key(match[1]), _key(match[2] or match[3] or "") or None
-
-
-def _key(text: str) -> str:
-    plain = unicodedata.normalize("NFKC", text).casefold().replace("μ", "u").replace("°", " deg")
-    return "_".join(re.findall(r"[^\W_]+", plain))
+    def _refuse_second_header(self, cells: list[str], line: int) -> None:
+        titles, again = ([read_title(text) for text in row] for row in (self._header.titles, cells))
+        names = {title.name for title in titles} - {""}
+        if again != titles and sum(title.name in names for title in again) > 1:
+            raise InputError(f"line {line} is another header, unlike the first; split the file")

@@ -1,6 +1,7 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from streamproc import Config, InputError, load_config
@@ -70,6 +71,28 @@ def test_paths_are_relative_to_the_file(path):
         ),
         (["coupling.table=''"], "coupling.table: is empty"),
         (["scene"], "expected section.key=value"),
+        (["array.design_radii_m=[0,5, 1,0]"], "at most 2 values, got [0, 5, 1, 0]; are those"),
+        (["array.design_radii_m=[0.5]"], "array.design_radii_m: should have 2 values, got [0.5]"),
+        (["array.design_radii_m=0.5"], "should be a list in square brackets, got 0.5"),
+        (["array.elements=[9.5, 13]"], "array.elements[0]: should be a whole number, got 9.5"),
+        (["array.acp_range=[[true, 1], [1, 2]]"], "not true or false"),
+        (["array.carrier_hz=5 GHz"], "should be a number, got '5 GHz'; write it like"),
+        (["scene.look_deg=400"], "should be at most 360, got 400"),
+        (["scene.follow=maybe"], "should be true or false"),
+        (["scene=3"], "scene: should be a table of keys"),
+        (["scene.beams.name=a"], "double brackets"),
+        (["scene.beams=[{name='a'}]"], "scene.beams[0].look_deg: missing"),
+        (["coupling.table=3"], "should be text in quotes"),
+        (["receivers.calibration=3"], "should be a path in quotes"),
+        (["beamformer.method=shapefit"], "did you mean 'shape-fit'?"),
+        (["a" + ".a" * 30_000 + "=1"], "nested too deeply"),
+        (["scene.look_deg=" + "[" * 30_000], "nested too deeply"),
+        (["scene.search_deg=[20, 60]"], "20 to 60 leaves out scene.look_deg, 10"),
+        (["scene.search_elevation_deg=[20, 60]"], "leaves out scene.look_elevation_deg, 0"),
+        (
+            ["scene.search_deg=[0, 60]", "scene.beams=[{name='a', look_deg=-9}]"],
+            "leaves out scene.beams[0].look_deg",
+        ),
     ],
 )
 def test_an_error_names_the_key_and_the_cause(path, overrides, message):
@@ -100,6 +123,57 @@ def test_broken_and_missing_files_are_named(path):
         load_config(path)
     with pytest.raises(InputError, match=r"absent\.toml"):
         load_config(path.with_name("absent.toml"))
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        (r'table = "C:\Users\me"', "write the path with /"),
+        (r'table = "lab\new\table.toml"', "write the path with /"),
+        (r"table = 'C:\lab\table.toml'", "a path on Windows"),
+        ("table = “lab”", 'use plain " marks'),
+        ("table = lab", 'put text between " marks'),
+        ("hysteresis = 0,2", "decimal point"),
+        ("hysteresis = .2", "like -0.5"),
+        ("hysteresis = 2e1 percent", "leave out the unit"),
+        ("[scene]", "given twice"),
+        ("a" + ".a" * 30_000 + " = 1", "nested too deeply"),
+        ("[" + '"a" . ' * 30_000 + "a]", "nested too deeply"),
+        ("a = " + "{a.a.a = " * 200 + "1" + "}" * 200, "nested too deeply"),
+        ("hysteresis = " + "9" * 5000, "over 1000 characters"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_a_line_that_cannot_be_read_says_what_to_do(path, line, message):
+    path.write_text(f"{TEXT}[coupling]\n{line}\n", encoding="utf-8")
+    with pytest.raises(InputError, match=re.escape(message)):
+        load_config(path)
+
+
+def test_dots_and_brackets_in_text_are_no_nesting(path):
+    name = "[." * 40
+    path.write_text(f"{TEXT}# {name}\n[coupling]\ntable = '{name}'", encoding="utf-8")
+    assert load_config(path).coupling.table == str(path.with_name(name))
+
+
+def test_a_relative_path_may_have_backslashes(path):
+    config = load_config(path, [r"coupling.table='lab\table.toml'"])
+    assert config.coupling.table == str(path.parent / "lab/table.toml")
+
+
+@pytest.mark.parametrize("dtype", ["<f4", "<i2", "u1"])
+def test_a_recording_in_place_of_the_config(path, dtype):
+    np.random.default_rng(0).normal(127, 9, 10_000).astype(dtype).tofile(path)
+    with pytest.raises(InputError, match="binary data"):
+        load_config(path)
+
+
+@pytest.mark.parametrize(
+    "override", ["scene.look_deg=-330", "array.mounting_deg=[0, 0, 0]", "beamformer.method=incm"]
+)
+def test_a_search_that_can_work_is_allowed(path, override):
+    config = load_config(path, ["scene.search_deg=[20, 60]", override])
+    assert config.updated(scene={"look_deg": 90}).scene.search_deg == (20, 60)  # as `steer` does
 
 
 def test_every_key_is_in_the_manual():

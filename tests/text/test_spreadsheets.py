@@ -3,7 +3,8 @@ import csv
 import pytest
 
 from streamproc.errors import InputError
-from streamproc.text.spreadsheets import METRES, NANOSECONDS, escape_cell, read_sheet
+from streamproc.text.spreadsheets import escape_cell, read_sheet
+from streamproc.text.units import METRES, NANOSECONDS
 
 
 @pytest.fixture
@@ -88,5 +89,5 @@ def test_text_stays_text_and_reads_back(tmp_path):
     with (tmp_path / "a.csv").open("w", newline="") as file:
         csv.writer(file).writerows([["label", "n"], *([escape_cell(text), 1] for text in texts)])
     column = read_sheet(tmp_path / "a.csv", "label").column("label")
-    assert column.cells[:4] == ["'=1+1", "'+x", "'-x", "'@x"]
+    assert list(column.cells)[:4] == ["'=1+1", "'+x", "'-x", "'@x"]
     assert column.texts() == texts
