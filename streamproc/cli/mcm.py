@@ -7,11 +7,12 @@ from pathlib import Path
 import click
 
 from streamproc.cli.options import PATH, with_config
+from streamproc.cli.outputs import check_outputs
 from streamproc.config import Config
 from streamproc.config.documents import validate
 from streamproc.errors import InputError
 from streamproc.tables import building, open_table, survey
-from streamproc.tables.index import INDEX_NAME, Index, State
+from streamproc.tables.index import INDEX_NAME, Index, State, settings_in
 from streamproc.tables.loading import LoadedTable, load_table
 from streamproc.text.printable import printable
 from streamproc.text.units import METRES
@@ -87,8 +88,13 @@ def build(
     out = out or folder
     out = out / INDEX_NAME if out.is_dir() or not out.suffix else out
     found = _find_states(config, folder, states, pattern, unit)
-    _require_free(out, force)
-    index = validate(Index, {**index_keys, "state": found})
+    exports = [folder / name for name in building.find_exports(folder)]
+    check_outputs([out], force, config, states, exports, [s.path_from(folder) for s in found])
+    given = {key: value for key, value in index_keys.items() if value is not None}
+    try:
+        index = validate(Index, {**_kept(out, given), **given, "state": found})
+    except InputError as error:
+        raise InputError(f"{out}: {error}") from None
     _report(config, load_table(index, folder, config.array.build(), states or folder))
     index = index.model_copy(update={"state": building.moved(found, folder, out.parent)})
     out.parent.mkdir(parents=True, exist_ok=True)
@@ -118,7 +124,7 @@ def show(config: Config, table: str | None, out: Path, force: bool) -> None:
 
     if out.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"--out {out}: should end in .png, .svg or .pdf")
-    _require_free(out, force)
+    check_outputs([out], force, config)
     loaded = _open(config, table)
     _report(config, loaded)
     unit = " (m)" if config.array.geometry == "two-ring" else ""
@@ -174,6 +180,17 @@ def _warn(text: str) -> None:
     click.echo(f"warning: {printable(text)}", err=True)
 
 
-def _require_free(path: Path, force: bool) -> None:
-    if path.exists() and not force:
-        raise InputError(f"{path}: already exists; --force replaces it")
+def _kept(index: Path, given: dict[str, object]) -> dict[str, object]:
+    """The settings of the index that is to be replaced, but for those given anew."""
+    if not index.exists():
+        return {}
+    try:
+        kept = {key: value for key, value in settings_in(index).items() if key not in given}
+    except InputError as error:
+        if index.suffix.lower() != ".toml":  # such as the config's list of positions
+            raise InputError(f"{index}: not an index, so --force leaves it alone") from None
+        _warn(f"{error}; so none of its ports, load_ohm or description can be kept")
+        return {}
+    if kept:
+        click.echo(printable(f"Keeping {', '.join(kept)} from {index}."))
+    return kept

@@ -21,11 +21,13 @@ _Variables = dict[str, NDArray[Any]]
 
 def read_matrix(path: Path, carrier_hz: float, holds: Quantity | None) -> tuple[Quantity, Complex]:
     """Which of C and Z the file holds, and that matrix, (ports, ports), at the carrier."""
-    variables = {name.lower(): value for name, value in _load(path).items()}
-    frequencies = variables.pop(_FREQUENCIES, None)
+    variables = _load(path)
+    sweeps = [variables.pop(name) for name in list(variables) if name.lower() == _FREQUENCIES]
+    if not all(np.array_equal(sweep, sweeps[0]) for sweep in sweeps[1:]):
+        raise InputError(f"two variables are called {_FREQUENCIES}, but for letter case")
     quantity, values = _choose(variables, holds)
-    if frequencies is not None:
-        values = _at_carrier(values, frequencies.real.astype(float).ravel(), carrier_hz, path)
+    if sweeps:
+        values = _at_carrier(values, sweeps[0].real.astype(float).ravel(), carrier_hz, path)
     if values.ndim != 2 or values.shape[0] != values.shape[1]:
         advice = f"; a sweep needs a variable {_FREQUENCIES}" if values.ndim == 3 else ""
         raise InputError(f"expected a square matrix, found the shape {values.shape}{advice}")
@@ -65,17 +67,25 @@ def _members(archive: Any) -> _Variables:
             members[name] = archive[name]
         except ValueError as error:
             # Notes saved beside the matrix are often pickled dicts: leave them unread.
-            if "pickle" not in str(error) or name.lower() in _QUANTITIES:
+            if "pickle" not in str(error) or name in ("C", "Z"):
                 raise
     return members
 
 
 def _choose(variables: _Variables, holds: Quantity | None) -> tuple[Quantity, NDArray[Any]]:
-    named = [name for name in _QUANTITIES if name in variables and variables[name].size > 1]
-    if holds in named or (holds is None and len(named) == 1):
-        return holds or named[0], variables[holds or named[0]]
+    # A script's c is as likely the speed of light, and its z the elements' heights.
+    named = {
+        quantity: variables[name]
+        for quantity in _QUANTITIES
+        for name in (quantity, quantity.upper())  # the capital wins
+        if name in variables and variables[name].squeeze().ndim > 1
+    }
+    if named and (holds in named or (holds is None and len(named) == 1)):
+        quantity = holds or next(iter(named))
+        return quantity, named[quantity]
     if holds and named:
-        raise InputError(f'it holds {named[0].upper()}, but the table says matrix = "{holds}"')
+        other = next(iter(named)).upper()
+        raise InputError(f'it holds {other}, but the table says matrix = "{holds}"')
     matrices = [value for value in variables.values() if value.squeeze().ndim > 1]
     if len(variables) == 1:
         matrices = list(variables.values())

@@ -103,8 +103,8 @@ def tidy(text: str, suffix: str, carrier_hz: float) -> Tidied:
         "[Network Data]",
         *(" ".join(sweep.record(point)) for point in points),
     ]
-    # Y and Z do not depend on the ports' impedances.
-    if options["parameter"] == "s" and parts.port_impedances:
+    # Version 2 has Y and Z in siemens and ohms, whatever the ports' impedances.
+    if parts.port_impedances and (version_1 or options["parameter"] == "s"):
         lines += [f"! Port Impedance {' '.join(parts.port_impedances[point])}" for point in points]
     warnings = []
     if text[-len(parts.last_value) :].lower() == parts.last_value:

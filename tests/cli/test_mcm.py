@@ -1,3 +1,4 @@
+import re
 import shutil
 import sys
 import tomllib
@@ -109,6 +110,36 @@ def test_nothing_is_overwritten_unasked(mcm):
         assert Path(path).read_text() == "mine"
         assert mcm(f"{line} --force")[0] == 0
     assert Path("table.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("path", ["config.toml", "states.csv", f"lab/{NAMES[0]}", "link.toml"])
+def test_force_never_replaces_what_is_read(mcm, path):
+    Path("states.csv").write_text(f"file,R1,R2\n{NAMES[0]},0.45,0.9\n")
+    Path("link.toml").symlink_to("states.csv")
+    before = Path(path).read_bytes()
+    status, output = mcm(f"build config.toml lab --states states.csv --out {path} --force")
+    assert (status, "reads that file" in output, Path(path).read_bytes()) == (2, True, before)
+
+
+def test_building_again_keeps_the_settings_that_are_not_given(mcm):
+    mcm(f"{BUILD} --ports 23-1 --load-ohm 50")
+    index = Path("lab/table.toml")
+    index.write_text('description = "Chamber 2"\n' + index.read_text())
+    before = index_at()
+    assert "Keeping description, load_ohm, ports" in mcm(f"{BUILD} --force")[1]
+    assert index_at() == before
+    mcm(f"{BUILD} --force --load-ohm 75")
+    assert index_at() == before | {"load_ohm": [75, 0]}
+
+
+def test_the_manuals_first_build_works_on_the_shipped_files(mcm):
+    page = (Path(__file__).parents[2] / "docs/coupling.md").read_text(encoding="utf-8")
+    wanted = re.search(r"cp mcm_tables/wing/(\S+) exports", page)[1]
+    Path("exports").mkdir()
+    for path in builtin_index(WING.build()).parent.glob(wanted):
+        shutil.copy(path, "exports")
+    line, shown = re.search(r"\$ streamproc mcm (build .*)\n([^`]*)", page).groups()
+    assert mcm(line.replace("'", "")) == (0, shown)
 
 
 def test_a_fixed_array_needs_no_acps_and_strict_fails_on_a_warning(mcm):

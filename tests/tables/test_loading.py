@@ -115,6 +115,21 @@ def test_ready_matrices(tmp_path, file, save, keys):
 
 
 @pytest.mark.parametrize(
+    "variables",
+    [
+        {"C": C, "c": 3e8},
+        {"c": 3e8, "C": C},
+        {"C": C, "c": np.eye(3)},
+        {"C": C, "z": np.arange(3.0)},
+        {"Z": Z, "z": np.ones((3, 3)), "c": [3e8, 2e8]},
+    ],
+)
+def test_a_scripts_other_variables_do_not_replace_the_matrix(tmp_path, variables):
+    np.savez(tmp_path / "a.npz", **variables)
+    assert load(tmp_path, "a.npz").table.matrices[0] == pytest.approx(C)
+
+
+@pytest.mark.parametrize(
     ("file", "save", "cause"),
     [
         ("a.npy", lambda path: np.save(path, C), "is it C or Z"),

@@ -104,6 +104,17 @@ def test_hfss_port_impedances_overrule_the_header(comment):
     assert read(f"# GHZ S RI R 50\n{data}{gamma}{comment}") == pytest.approx(Z)
 
 
+@pytest.mark.parametrize("ohms", [[75, 75, 75], [30, 75, 377]])
+@pytest.mark.parametrize("parameter", "YZ")
+def test_only_version_1_normalises_y_and_z_to_the_port_impedances(parameter, ohms):
+    options = f"# GHz {parameter} RI R 50"
+    comment = f"! Port Impedance {' '.join(f'{r} 0' for r in ohms)}\n"
+    as_stored = np.linalg.inv if parameter == "Y" else np.array
+    old = record(5, as_stored(Z / np.sqrt(np.outer(ohms, ohms))))
+    assert read(f"{options}\n{old}{comment}") == pytest.approx(Z)
+    assert read(version_2(options, 3, record(5, as_stored(Z)) + comment)) == pytest.approx(Z)
+
+
 def test_each_frequency_keeps_its_own_port_impedances():
     text = "# GHZ S RI R 50\n" + "".join(
         f"{record(ghz, s_of(Z, 10.0 * ghz))}! Port Impedance{f' {10 * ghz} 0' * 3}\n\n"
