@@ -9,8 +9,9 @@ PACKAGE = Path(__file__).parents[1] / "streamproc"
 # Each may import only those before it.
 ORDER = [
     "errors", "arraytypes", "templates", "text", "kernels", "messages", "array", "config", "tables",
-    "patterns", "pilots", "telemetry", "covariance", "receivers", "methods", "pipeline", "radios",
-    "recordings", "simulation", "transport", "daemon", "pictures", "rig", "studies", "cli",
+    "patterns", "pilots", "telemetry", "covariance", "receivers", "tracks", "methods",
+    "pipeline", "radios", "recordings", "simulation", "transport", "daemon", "pictures", "rig",
+    "studies", "cli",
 ]  # fmt: skip
 
 MODULES = {

@@ -82,9 +82,11 @@ class Config(Section):
     @model_validator(mode="after")
     def _check_grid_size(self) -> Self:
         settings, hints = self.beamformer, self.scene.interferers_deg
-        if settings.method not in ("md-incm", "incm"):
+        geometry = self.array.build(self.pattern)
+        if settings.method in ("shape-fit", "md-incm", "incm", "meps"):
+            self.scene.check_search(geometry)
+        if settings.method not in ("md-incm", "incm", "meps"):
             return self
-        geometry = self.array.build()
         step_deg = capon_step_deg(geometry, settings.angle_step_deg)
         points = 360 / step_deg
         if settings.method == "md-incm":

@@ -38,7 +38,8 @@ class Observation:
     """The mean time of the snapshots in R̂, on the same scale."""
     to_array: Real | None = None
     """Takes a direction from the world's axes to the array's, (3, 3); None if they are the same."""
-    is_attitude_sound: bool = True
+    attitude_error: float = 0.0
+    """How far off that may be, in radians."""
     t_ns: int = 0
     """Of the newest block."""
 

@@ -12,6 +12,7 @@ _CLASSES = {
     "shape-fit": "shape_fit.method:ShapeFit",
     "md-incm": "md_incm.method:MultiDomainIncm",
     "incm": "gu_leshem:GuLeshem",
+    "meps": "meps:MaximumEntropy",
     "dcrcb": "dcrcb:DoublyConstrainedCapon",
     "eigenspace": "classical:Eigenspace",
     "dl-smi": "classical:DiagonalLoading",

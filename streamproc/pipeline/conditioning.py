@@ -54,7 +54,7 @@ class Conditioning:
             batch.end,
             moments.centre,
             batch.pose.to_array,
-            batch.pose.problem is None,
+            batch.pose.error,
             batch.t_ns,
         )
 

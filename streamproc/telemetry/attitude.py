@@ -11,6 +11,8 @@ JUMPED = "attitude: jumped, faster than an aircraft turns"
 
 MAX_ANGLE_DEG = 720.0
 _FASTEST_RAD_S, _LARGEST_NOISE_RAD = math.radians(1000.0), math.radians(5.0)
+# How quickly a turn may tighten between two reports.
+_SWERVE_RAD_S2 = math.radians(100.0)
 # Reports are stale after this many of their own intervals, which are taken to be at most 0.6 s.
 _MISSED_REPORTS, _LONGEST_INTERVAL_NS = 2.5, 600_000_000
 # The rate of turn is measured over at least this long, or the reports' noise would swamp it.
@@ -25,6 +27,8 @@ class Pose(NamedTuple):
     mounting: Rotation | None = None
     problem: str | None = None
     """Why it should not be relied on."""
+    error: float = 0.0
+    """How far the aircraft may have turned unreported, in radians."""
 
     @property
     def to_array(self) -> Real | None:
@@ -61,14 +65,15 @@ class AttitudeTelemetry:
         history = self._history
         if history.is_unused:
             return self._level
-        timeout_ns = max(self._timeout_ns, _MISSED_REPORTS * self._interval_ns(t_ns))
+        interval_ns = self._interval_ns(t_ns)
+        timeout_ns = max(self._timeout_ns, _MISSED_REPORTS * interval_ns)
         index, problem = history.join(t_ns, timeout_ns)
         if index < 0:
-            return self._level._replace(problem=problem)
+            return self._level._replace(problem=problem, error=math.pi if problem else 0.0)
         times_ns, last = history.times_ns, history.values[index]
         before = history.newest(times_ns[index] - 1)
         if before >= 0 and self._turn(before, index) is None:
-            return Pose(last, self._level.mounting, problem or JUMPED)
+            return Pose(last, self._level.mounting, problem or JUMPED, math.pi)
         if index + 1 < len(times_ns) and times_ns[index + 1] - times_ns[index] <= timeout_ns:
             start, end = index, index + 1
         else:
@@ -77,7 +82,8 @@ class AttitudeTelemetry:
         if span_ns and (turn := self._turn(start, end)):
             share = min(age_ns, timeout_ns, _MISSED_REPORTS * span_ns) / span_ns
             last = last.then(turn.scaled(share))
-        return Pose(last, self._level.mounting, problem)
+        error = _SWERVE_RAD_S2 * (max(age_ns, interval_ns if index else 0) / 1e9) ** 2
+        return Pose(last, self._level.mounting, problem, math.pi if problem else error)
 
     def restart(self) -> None:
         self._history.restart()

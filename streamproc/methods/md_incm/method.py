@@ -21,7 +21,7 @@ from streamproc.methods.qcqp import SOLVERS
 from streamproc.methods.subspace import invert, split
 
 if TYPE_CHECKING:
-    from streamproc.methods.shape_fit.choice import Chooser
+    from streamproc.methods.shape_fit.survey import Survey
 
 # A found source's sector, in beamwidths, since its angle is known far better than a hint's.
 _FOUND_REACH = 0.2
@@ -35,13 +35,16 @@ class MultiDomainIncm(Method):
         self._shapes = shape_offsets(np.sign(geometry.acp_error), self.settings.acp_grid_points)
         self._aperture, self._focus = aperture_of(geometry), focus_of(geometry)
         self._elements = Manifold.uncoupled(geometry)
-        self._chooser: Chooser | None = None
+        self._survey: Survey | None = None
         self._hints = self._centres = sources_at(directions(self.scene.interferers_deg or []))
         self._reach_deg = self.scene.interferer_error_deg
         if not self.scene.hints_suffice(geometry):
-            from streamproc.methods.shape_fit import choice  # not compiled unless needed
+            from streamproc.methods.shape_fit import survey  # not compiled unless needed
 
-            self._chooser, self._centres = choice.Chooser(config, geometry), self._hints[:0]
+            self._survey, self._centres = (
+                survey.Survey(config, geometry, follows=False),
+                self._hints[:0],
+            )
             self._reach_deg = min(self._reach_deg, _FOUND_REACH * geometry.beamwidth_deg)
         self._sector_sum = self._make_sum(self._centres)
         self._coupling: Complex | None = None
@@ -50,12 +53,12 @@ class MultiDomainIncm(Method):
 
     def forget(self) -> None:
         self._multiplier = 0.0
-        if self._chooser is not None:
-            self._chooser.forget()
+        if self._survey is not None:
+            self._survey.forget()
             self._move_sectors(self._hints[:0])
 
     def solve(self, observation: Observation) -> Solution:
-        centres, found = self._find(observation)
+        centres, found, reasons = self._find(observation)
         self._move_sectors(centres)
         coupling, acp = observation.manifold.coupling, observation.manifold.acp
         precision, noise_power = invert(observation.covariance, observation.snapshots)
@@ -76,29 +79,26 @@ class MultiDomainIncm(Method):
         )
         outcome = alternate(problem, self._solve_qcqp, self._multiplier)
         self._multiplier = outcome.multiplier
-        return Solution(outcome.response, incm, Estimate(**found, noise_power=noise_power))
+        return Solution(outcome.response, incm, Estimate(**found, noise_power=noise_power), reasons)
 
-    def _find(self, observation: Observation) -> tuple[Real, dict[str, Any]]:
-        """The sectors' centres, as rows of [u, κ] in the array's axes, and what was found."""
-        if self._chooser is None:
+    def _find(self, observation: Observation) -> tuple[Real, dict[str, Any], tuple[str, ...]]:
+        """The sectors' centres, as rows of [u, κ] in the array's axes, what was found, and doubts."""
+        if self._survey is None:
             to_array = observation.to_array
             return (
-                self._hints if to_array is None else sources_at(to_array @ self._hints[:, :3].T)
-            ), {}
+                (self._hints if to_array is None else sources_at(to_array @ self._hints[:, :3].T)),
+                {},
+                (),
+            )
         from streamproc.methods.shape_fit.places import places_of
 
         subspace = split(observation.covariance, observation.snapshots)
-        finding = self._chooser.choose(observation, subspace)
-        places = places_of(finding, self.scene.nearest_m is not None)
-        sources, wanted = np.zeros((0, 4)), []
-        if finding.fit is not None:
-            sources = finding.fit.sources
-            if isinstance(finding.wanted, int):
-                wanted = self._chooser.images_of(finding.wanted, finding.fit)
+        view, choices, *_ = self._survey.update(observation, subspace)
+        sources = np.zeros((0, 4)) if view.fit is None else view.fit.sources
+        wanted = choices[0].wanted if isinstance(choices[0].wanted, list) else []
         # The shape step only shares the correction with e⊥, so its ACPs are no estimate.
-        found = {"source_count": len(sources), "acp": finding.acp}
-        found |= {key: value for key, value in places.items() if not key.startswith("wanted")}
-        return np.delete(sources, wanted, axis=0), found
+        found = {"acp": view.acp, **places_of(view, choices, self.scene.nearest_m is not None)}
+        return np.delete(sources, wanted, axis=0), found, choices[0].reasons
 
     def _move_sectors(self, centres: Real) -> None:
         """Centre the sectors anew, unless all are within half a step: the tables take time."""

@@ -1,125 +1,176 @@
-"""Which of the sources is the wanted one, or where to point if none is."""
+"""Which of the sources one beam is on, or where to point it if none is the wanted one."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from streamproc.array.cones import apart, outside
-from streamproc.array.geometry import Geometry
-from streamproc.array.model import FIXED, ArrayModel, Parameters, responses
+from streamproc.array.aperture import Aperture
+from streamproc.array.cones import apart
+from streamproc.array.model import FIXED, responses
 from streamproc.arraytypes import Real
-from streamproc.config import Config
-from streamproc.methods.base import ROUTINE_SHARE, Observation
+from streamproc.methods.base import Observation
+from streamproc.methods.shape_fit import lookalikes
 from streamproc.methods.shape_fit.faint import Faint, scan_faint
-from streamproc.methods.shape_fit.finder import SourceFinder
-from streamproc.methods.shape_fit.fitting import Fit, Signal, signal_of, still_fits
-from streamproc.methods.shape_fit.labels import Labelling, label
+from streamproc.methods.shape_fit.labels import holds_against
 from streamproc.methods.shape_fit.scope import Scope
+from streamproc.methods.shape_fit.view import View
 from streamproc.methods.subspace import Subspace
+from streamproc.tracks.doubts import Doubts
+from streamproc.tracks.lock import OUTSIDE, Lock, Standing, Standings
+from streamproc.tracks.track import Now, Track
 
-# An unlisted source this near the wanted one, in beamwidths, is its smear.
-_SMEAR = 0.12
-_OVERWHELMING = 1000.0  # a log likelihood ratio
-_NOWHERE = np.full(3, math.nan)
+# Log likelihood ratios of a faint source: beyond doubt, clearly there, and heard until it is not.
+_OVERWHELMING, _CLEAR, _HEARD, _UNHEARD = 1000.0, 12.0, 4.0, 0.0
+# With this many snapshots a channel, every source that will ever count does.
+_SETTLED_SNAPSHOTS = 8
+# In beamwidths: how well a silent source's place is known, and what a coarse axis may be out by.
+_SILENT_ERROR, _COARSE_ERROR = 0.15, 0.3
+_MOST_OFF_CENTRE = 4.0
+_COARSE_SHARE = 0.2
+_SOUND_ATTITUDE = math.radians(2)
 
 
-@dataclass(eq=False, slots=True)
-class Finding:
-    fit: Fit | None
-    """None if no source stands above the noise."""
-    wanted: int | Faint
-    """The wanted source's index in the fit, or else the best guess at it."""
+class Choice(NamedTuple):
+    wanted: list[int] | Faint
+    """The wanted source's rows of the fit, strongest first, or else the best guess at it."""
     aim: Real
-    """The wanted source's direction in the array's axes, (3,)."""
-    to_array: Real | None
-    """The attitude at which this was found."""
-    acp: Real | None = None
-    mismatch: float = 0.0
-    """The worst source's, beyond what sampling noise could pass for."""
+    """Its direction in the array's axes, (3,)."""
+    track: int | None
+    reasons: tuple[str, ...]
 
 
 class Chooser:
-    def __init__(self, config: Config, geometry: Geometry) -> None:
-        self.scope = Scope(config, geometry)
-        self._finder = SourceFinder(self.scope)
-        self.forget()
+    def __init__(self, scope: Scope, beam: int, follows: bool) -> None:
+        self.scope, self._beam = scope, beam
+        self.lock, self._doubts = Lock(follows), Doubts()
+        self._acquired_at = 0.0
+        self._is_faintly_heard = False
+        self._explained: tuple[list[Track], list[str]] = [], []
 
-    def forget(self) -> None:
-        self._finder.forget()
-        self._incumbent = _NOWHERE
-        """The wanted source's last direction, in the world's axes."""
-        self._finding: Finding | None = None
-        self._found_at = 0.0
+    def choose(self, view: View, observation: Observation, subspace: Subspace) -> Choice:
+        lock, now, faint = self.lock, view.now, None
+        standings = self._standings(view)
+        if lock.is_firm:
+            lock.update(standings, now, view.trusts_attitude)
+        else:
+            faint = self._acquire(standings, view, observation, subspace)
+        if (track := lock.track) and track.sources:
+            self._is_faintly_heard = False
+            reasons = self._doubts.while_heard(lock, view.tracks, now)
+            if rival := lock.rival():
+                reasons += self._aliases_of(rival, view)
+            assert view.fit is not None
+            aim = self._aim_at(track, view.fit.sources[track.sources[0], :3], now)
+            return Choice(track.sources, aim, track.number, tuple(reasons))
 
-    def choose(self, observation: Observation, subspace: Subspace) -> Finding:
-        """The same object as last time, for as long as that stands."""
-        signal = signal_of(
-            subspace.vectors, subspace.values, subspace.noise_power, observation.snapshots
-        )
-        last = self._finding
-        if not (
-            last is not None
-            and last.fit is not None
-            and isinstance(last.wanted, int)
-            and observation.end - self._found_at < ROUTINE_SHARE * observation.snapshots
-            and observation.channels is self._finder.channels
-            and len(last.fit.responses) == subspace.count
-            and still_fits(last.fit, signal)
+        grid, off_centre = self._grid(track, view)
+        if faint is None:
+            faint = _scan(grid, off_centre, view, observation, subspace)
+        aim = grid[faint.point, :3]
+        self._is_faintly_heard = faint.evidence > (_UNHEARD if self._is_faintly_heard else _HEARD)
+        if faint.evidence > _CLEAR:
+            lock.hear_faintly([t for t in view.tracks if standings[t].beyond > OUTSIDE], now)
+        if self._is_faintly_heard:
+            return Choice(faint, aim, None, tuple(self._doubts.of_lock(lock)))
+        nearest = min(view.tracks, key=lambda track: now.apart(track.last.u, aim), default=None)
+        reasons = self._doubts.while_silent(lock, nearest, now)
+        if not lock.is_firm:
+            reasons += self._mistakes(view, observation)
+        return Choice(faint, aim, None, tuple(reasons))
+
+    def _standings(self, view: View) -> Standings:
+        if view.fit is None:
+            return {}
+        labelling = view.labellings[self._beam]
+        support, beyond = labelling.support.tolist(), labelling.beyond.tolist()
+        return {t: Standing(support[t.sources[0]], beyond[t.sources[0]]) for t in view.tracks}
+
+    def _acquire(
+        self, standings: Standings, view: View, observation: Observation, subspace: Subspace
+    ) -> Faint | None:
+        """Lock on the likeliest source, unless a faint one is likelier. Returns any scan made."""
+        lock, sectors, faint = self.lock, self.scope.sectors[self._beam], None
+        candidates = lock.candidates(standings, view.now)
+        track = max(candidates, key=candidates.__getitem__, default=None)
+        if track and (
+            self._is_faintly_heard or not holds_against(candidates[track], _OVERWHELMING, sectors)
         ):
-            last = self._finding = self._choose(observation, subspace, signal)
-            self._found_at = observation.end
-        return last
+            faint = _scan(*self.scope.look_grid(self._beam), view, observation, subspace)
+            is_intruder = self._is_faintly_heard and faint.evidence > _CLEAR
+            if is_intruder or not holds_against(candidates[track], faint.evidence, sectors):
+                track = None
+        if track is not lock.track:
+            lock.track, self._acquired_at = None, observation.end
+        if track:
+            seen = max(observation.snapshots, observation.end - self._acquired_at)
+            lock.acquire(track, standings, seen >= _SETTLED_SNAPSHOTS * len(observation.channels))
+        return faint
 
-    def images_of(self, wanted: int, fit: Fit) -> list[int]:
-        """The sources that are the wanted one: a strong source that moves is fitted as several."""
-        aperture, cones, sources = self.scope.aperture, self.scope.sectors.cones, fit.sources
-        gaps = apart(aperture, sources, sources[wanted, :3]).tolist()
-        near = [source for source, gap in enumerate(gaps) if gap < _SMEAR]
-        if len(near) < 2:
-            return [wanted]
-        beyond, _ = outside(aperture, cones, sources, np.full(len(sources), _SMEAR))
-        return [source for source in near if source == wanted or (beyond[source, 1:] > 1e-6).all()]
+    def _aim_at(self, track: Track, u: Real, now: Now) -> Real:
+        """The track's direction, with what the array can hardly tell taken from the look's."""
+        aperture = self.scope.aperture
+        look = self.scope.looks[:, self._beam]
+        if now.to_array is None and not (look[2] or u[2]):
+            return u
+        towards = (
+            look if track.anchor is None or not self.lock.follows else now.in_array(track.anchor)
+        )
+        aim = aperture.nearest_image(u, towards)
+        if now.to_array is not None:
+            sharp = aperture.sharpness * (
+                aperture.sharpness > _COARSE_SHARE * aperture.sharpness[0]
+            )
+            coarse = Aperture(aperture.axes, sharp).nearest_image(u, towards)
+            aim = coarse if now.apart(coarse, u) < _COARSE_ERROR else aim
+        track.anchor = now.in_world(aim)
+        return aim
 
-    def _choose(self, observation: Observation, subspace: Subspace, signal: Signal) -> Finding:
-        model, scope, finder = observation.manifold.model(), self.scope, self._finder
-        scope.update(observation)
-        to_array = observation.to_array
-        if subspace.count == 0:
-            faint = self._scan(model, finder.carried_over(observation), observation, subspace)
-            return Finding(None, faint, scope.look_grid()[0][faint.point, :3], to_array)
-
-        found = finder.find(model, signal, observation, lambda fit: max(self._label(fit)[1:]))
-        labelling = self._label(found.fit)
-        if not labelling.holds_against(_OVERWHELMING, scope.sectors):
-            faint = self._scan(model, found.fit.parameters, observation, subspace)
-            if not labelling.holds_against(faint.evidence, scope.sectors):
-                self._incumbent = _NOWHERE
-                aim = scope.look_grid()[0][faint.point, :3]
-                return Finding(found.fit, faint, aim, to_array, finder.acp, found.mismatch)
-        aim = found.fit.sources[labelling.candidate, :3]
+    def _grid(self, silent: Track | None, view: View) -> tuple[Real, Real]:
+        """Where to listen for a faint source, and how unlikely each point is."""
+        if silent is None:
+            return self.scope.look_grid(self._beam)
+        now, place = view.now, silent.carried
         if (
-            to_array is not None
-            or finder.priors(found.stage).freedom.turns == 3
-            or scope.looks[2, 0]
+            silent.anchor is not None
+            and now.attitude_error < _SOUND_ATTITUDE
+            and view.trusts_attitude
         ):
-            aim = scope.aperture.nearest_image(aim, scope.looks[:, 0])
-        self._incumbent = aim if to_array is None else aim @ to_array
-        return Finding(found.fit, labelling.candidate, aim, to_array, finder.acp, found.mismatch)
+            place = now.in_array(silent.anchor) if now.to_array is not None else place
+        grid, _ = self.scope.look_grid(self._beam)
+        gaps = apart(self.scope.aperture, grid, place)
+        if gaps.min() > _SILENT_ERROR / 2:
+            grid, _ = self.scope.grid_around(self._beam, place)
+            gaps = apart(self.scope.aperture, grid, place)
+        return grid, np.minimum(gaps / _SILENT_ERROR, _MOST_OFF_CENTRE)
 
-    def _label(self, fit: Fit) -> Labelling:
-        scope, incumbent = self.scope, self._incumbent
-        if scope.to_array is not None:
-            incumbent = scope.to_array @ incumbent
-        return label(self._finder.priors(0), fit, scope.sectors, incumbent)
+    def _aliases_of(self, rival: Track, view: View) -> list[str]:
+        if self._explained[0] != [rival] and view.fit is not None:
+            grid, source = self.scope.stages[0].grid, rival.sources[0]
+            seen = responses(view.model, view.parameters._replace(sources=grid), FIXED)
+            own = view.fit.sources[source], view.fit.responses[source]
+            alias = lookalikes.alias_among(self.scope.aperture, grid, seen, *own)
+            self._explained = [rival], [] if alias is None else [lookalikes.ALIASED]
+        return self._explained[1]
 
-    def _scan(
-        self, model: ArrayModel, known: Parameters, observation: Observation, subspace: Subspace
-    ) -> Faint:
-        sources, off_centre = self.scope.look_grid()
-        sector = responses(model, known._replace(sources=sources), FIXED)
-        unit = 1 / subspace.noise_power
-        covariance, levels = observation.covariance * unit, subspace.values * unit
-        return scan_faint(
-            sector, off_centre, covariance, subspace.vectors, levels, observation.snapshots
-        )
+    def _mistakes(self, view: View, observation: Observation) -> list[str]:
+        if self._explained[0] != view.tracks or not all(t.is_confirmed for t in view.tracks):
+            heard = view.responses
+            grid, reasons = self.scope.look_grid(self._beam)[0], []
+            if view.tracks:
+                reasons = lookalikes.set_up_mistakes(
+                    observation.manifold, grid, view.now.to_array, heard
+                )
+            self._explained = view.tracks, reasons
+        return self._explained[1]
+
+
+def _scan(
+    grid: Real, off_centre: Real, view: View, observation: Observation, subspace: Subspace
+) -> Faint:
+    sector = responses(view.model, view.parameters._replace(sources=grid), FIXED)
+    unit = 1 / subspace.noise_power
+    covariance, levels = observation.covariance * unit, subspace.values * unit
+    return scan_faint(
+        sector, off_centre, covariance, subspace.vectors, levels, observation.snapshots
+    )

@@ -10,6 +10,7 @@ from streamproc.array.model import FIXED, ArrayModel, Parameters, responses
 from streamproc.arraytypes import Indices, Real
 from streamproc.methods.base import Observation, is_same_rotation
 from streamproc.methods.shape_fit.fitting import Fit, Signal, fit
+from streamproc.methods.shape_fit.lookalikes import alias_among
 from streamproc.methods.shape_fit.priors import Priors
 from streamproc.methods.shape_fit.scope import Scope
 from streamproc.methods.shape_fit.search import no_walls, starting_points
@@ -42,7 +43,7 @@ class Located:
 
 class SourceFinder:
     def __init__(self, scope: Scope) -> None:
-        self._scope = scope
+        self.scope = scope
         self.forget()
 
     def forget(self) -> None:
@@ -51,7 +52,7 @@ class SourceFinder:
         self._age = 0
 
     def priors(self, stage: int) -> Priors:
-        stages = self._scope.stages
+        stages = self.scope.stages
         return stages[min(stage, len(stages) - 1)].priors
 
     def find(
@@ -81,6 +82,7 @@ class SourceFinder:
         if last is None or self._baseline > DOUBTFUL_MISMATCH:
             start = observation.manifold.nominal(start.sources)
         found = self._search(model, signal, start, candidates, support)
+        found = self._into_look_sectors(model, signal, found)
         self._baseline, self._age = found.mismatch, 0
         return self._keep(found, observation)
 
@@ -137,9 +139,9 @@ class SourceFinder:
         sizes = np.linalg.norm(signal.rows, axis=1) ** 2
         data = signal.rows / np.sqrt(sizes + channels * signal.variances / _FIRST_MISMATCH)[:, None]
         mismatch = np.full(count, _FIRST_MISMATCH)
-        for index, stage in enumerate(self._scope.stages):
+        for index, stage in enumerate(self.scope.stages):
             grid = responses(model, start._replace(sources=stage.grid), FIXED)
-            for sources, walls in starting_points(stage, grid, data, self._scope.sectors.cones):
+            for sources, walls in starting_points(stage, grid, data, self.scope.sectors[0].cones):
                 at = start._replace(sources=_off_the_plane(sources, stage.priors))
                 candidates.append(self._fit(model, signal, at, walls, index, mismatch))
             best = self._widen(model, signal, min(candidates, key=implausibility))
@@ -148,10 +150,27 @@ class SourceFinder:
             candidates = [best]
         return best
 
+    def _into_look_sectors(self, model: ArrayModel, signal: Signal, found: Located) -> Located:
+        """A source with an alias in a look sector may be wanted, so it is taken to be there."""
+        scope, at = self.scope, found.fit.parameters
+        sources = at.sources.copy()
+        for beam in range(len(scope.sectors)):
+            grid = scope.look_grid(beam)[0]
+            seen = responses(model, at._replace(sources=grid), FIXED)
+            for source, response in enumerate(found.fit.responses):
+                alias = alias_among(scope.aperture, grid, seen, found.fit.sources[source], response)
+                if alias is not None:
+                    sources[source] = alias
+        if np.array_equal(sources, at.sources):
+            return found
+        at, walls = at._replace(sources=sources), no_walls(len(sources))
+        moved = self._fit(model, signal, at, walls, found.stage, found.fit.mismatch)
+        return moved if _cost(moved) < _cost(found) + _WIDER_COST else found
+
     def _widen(self, model: ArrayModel, signal: Signal, found: Located) -> Located:
         """The same sources with the wider sky's freedom, if that fits them better."""
         self._widened_at = max(_unexplained(found.fit), 1e-12)
-        if found.stage + 1 >= len(self._scope.stages) or self._widened_at <= 1e-12:
+        if found.stage + 1 >= len(self.scope.stages) or self._widened_at <= 1e-12:
             return found
         at = found.fit.parameters
         at = at._replace(sources=_off_the_plane(at.sources, self.priors(1)))
@@ -168,7 +187,7 @@ class SourceFinder:
         mismatch: Real,
     ) -> Located:
         found = fit(model, self.priors(stage), signal, start, walls, mismatch)
-        return Located(found, walls, stage, _significant_mismatch(found, self._scope.gain_variance))
+        return Located(found, walls, stage, _significant_mismatch(found, self.scope.gain_variance))
 
 
 def _cost(found: Located) -> float:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamproc.array.cones import Cones, apart, outside
+from streamproc.array.cones import Cones, outside
 from streamproc.arraytypes import Real
 from streamproc.kernels.jit import kernel, subroutine
 from streamproc.methods.shape_fit.fitting import Fit
@@ -20,36 +20,38 @@ from streamproc.methods.shape_fit.priors import Priors
 _COUNTED_ODDS = 20.0
 _FAINT_ODDS = 10.0
 _LISTED_ODDS = 5.0
-# The odds in favour of the source that was the wanted one at the last update.
-_INCUMBENT_ODDS = 10.0
 # The blur of a sector's edge even for a perfect fit, in beamwidths.
 _LEAST_BLUR = 0.02
 
 
 class Sectors(NamedTuple):
     cones: Cones
-    """The look sector, then the listed interferers'."""
+    """The look sector, then those of the listed interferers and of the other beams."""
     unlisted_density: float
     """How many unlisted sources are expected in one radian."""
 
 
 class Labelling(NamedTuple):
-    """Log likelihoods, against every source being unlisted."""
+    """Each array is (sources,)."""
 
-    candidate: int
-    """The likeliest to be the wanted source."""
-    with_candidate: float
+    support: Real
+    """The log likelihood of each being the wanted source, against none of them being so."""
     without: float
-    """If the wanted source is none of them."""
+    """That of none being so, against every source being unlisted."""
+    beyond: Real
+    """How many blurs each is outside the look sector."""
+    listed: Real
+    """How many of the other sectors each lies in."""
 
-    def holds_against(self, evidence: float, sectors: Sectors) -> bool:
-        """Whether the candidate is the wanted source, given a faint one's log likelihood ratio.
 
-        A faint source in the look sector is the wanted one, or else one more unlisted one.
-        """
-        stray = math.log(min(2 * sectors.cones.reaches[0] * sectors.unlisted_density, 1.0))
-        as_stray = self.with_candidate + _log_one_plus_exp(stray + evidence)
-        return as_stray >= self.without + _log_one_plus_exp(math.log(_FAINT_ODDS) + evidence)
+def holds_against(support: float, evidence: float, sectors: Sectors) -> bool:
+    """Whether a source is the wanted one, given a faint one's log likelihood ratio.
+
+    A faint source in the look sector is the wanted one, or else one more unlisted one.
+    """
+    stray = math.log(min(2 * sectors.cones.reaches[0] * sectors.unlisted_density, 1.0))
+    as_stray = support + _log_one_plus_exp(stray + evidence)
+    return as_stray >= _log_one_plus_exp(math.log(_FAINT_ODDS) + evidence)
 
 
 def _log_one_plus_exp(value: float) -> float:
@@ -57,8 +59,7 @@ def _log_one_plus_exp(value: float) -> float:
 
 
 @kernel
-def label(priors: Priors, fit: Fit, sectors: Sectors, incumbent: Real) -> Labelling:
-    """`incumbent` is the wanted source's last direction, (3,), or NaNs."""
+def label(priors: Priors, fit: Fit, sectors: Sectors) -> Labelling:
     count, channels = fit.responses.shape
     blurs, reaches = np.zeros(count), sectors.cones.reaches
     for source in range(count):
@@ -66,21 +67,19 @@ def label(priors: Priors, fit: Fit, sectors: Sectors, incumbent: Real) -> Labell
         # About twice the Cramér–Rao bound, since real mismatch is not white.
         blurs[source] = _LEAST_BLUR + np.sqrt(0.6 * error / channels)
     support, off_centre = outside(priors.aperture, sectors.cones, fit.sources, blurs)
-    moves = apart(priors.aperture, fit.sources, incumbent)
+    as_wanted, beyond, listed = np.zeros(count), np.zeros(count), np.zeros(count)
     for source in range(count):
+        beyond[source] = support[source, 0]
         for sector in range(len(reaches)):
+            listed[source] += sector > 0 and support[source, sector] < 1e-6
             odds = _LISTED_ODDS if sector else _COUNTED_ODDS
             width = 2 * reaches[sector] + 2.5 * blurs[source] * priors.beamwidth
             penalty = (support[source, sector] ** 2 + off_centre[source, sector] ** 2 / 2) / 2
             support[source, sector] = np.log(odds / width / sectors.unlisted_density) - penalty
-        if moves[source] < 1 / 8:
-            support[source, 0] += np.log(_INCUMBENT_ODDS)
-    candidate, best = 0, -math.inf
+    without = _match_hints(support, count)
     for source in range(count):
-        likelihood = support[source, 0] + _match_hints(support, source)
-        if likelihood > best:
-            candidate, best = source, likelihood
-    return Labelling(candidate, best, _match_hints(support, count))
+        as_wanted[source] = support[source, 0] + _match_hints(support, source) - without
+    return Labelling(as_wanted, without, beyond, listed)
 
 
 @subroutine

@@ -52,8 +52,8 @@ class Stage:
 class Scope:
     """Directions are in the array's axes, as of the last `update`."""
 
-    sectors: Sectors
-    """The main beam's look sector, and the hints."""
+    sectors: list[Sectors]
+    """For each beam: its look sector, and where other sources are expected."""
     looks: Real
     """Every beam's look direction, (3, beams)."""
     stages: list[Stage]
@@ -69,8 +69,10 @@ class Scope:
         )
         self._looks, hints = scene.look_directions(), scene.interferers_deg
         self._hints = directions(hints or [])
-        errors_deg = [scene.look_error_deg] + [scene.interferer_error_deg] * len(hints or ())
+        errors_deg = [look.look_error_deg for look in scene.looks]
+        errors_deg += [scene.interferer_error_deg] * len(hints or ())
         self._reaches = np.radians(np.maximum(errors_deg, _LEAST_REACH * geometry.beamwidth_deg))
+        self._seen_by = [self._sectors_of(beam) for beam in range(len(scene.looks))]
         low_deg, high_deg = scene.search_deg or field_of_view(geometry, scene.look_deg)
         unlisted = _UNLISTED_WITHOUT if hints is None else _UNLISTED_WITH_HINTS
         self._unlisted_density = unlisted / math.radians(high_deg - low_deg)
@@ -94,28 +96,43 @@ class Scope:
     def look_grid(self, beam: int = 0) -> tuple[Real, Real]:
         """Rows of [u, κ] over a beam's look sector, and how far off its centre each is."""
         if beam not in self._look_grids:
-            geometry, nearest_m, step = self._geometry, self._scene.nearest_m, _FAINT_STEP
-            reach = math.radians(self._scene.looks[beam].look_error_deg)
-            while True:
-                angle = step * math.radians(geometry.beamwidth_deg)
-                ranges = range_count(geometry, np.array(self._acp), nearest_m, step)
-                if 2 * reach / angle * ranges <= _MOST_FAINT_POINTS:
-                    u, off_centre = cone_grid(self.aperture, self.looks[:, beam], reach, angle)
-                    if len(off_centre) * ranges <= _MOST_FAINT_POINTS:
-                        break
-                step *= 1.2
-            self._look_grids[beam] = at_ranges(u, nearest_m, ranges), np.tile(off_centre, ranges)
+            self._look_grids[beam] = self.grid_around(beam, self.looks[:, beam])
         return self._look_grids[beam]
+
+    def grid_around(self, beam: int, centre: Real) -> tuple[Real, Real]:
+        """The same, with the sector moved to `centre`."""
+        geometry, nearest_m, step = self._geometry, self._scene.nearest_m, _FAINT_STEP
+        reach = math.radians(self._scene.looks[beam].look_error_deg)
+        while True:
+            angle = step * math.radians(geometry.beamwidth_deg)
+            ranges = range_count(geometry, np.array(self._acp), nearest_m, step)
+            if 2 * reach / angle * ranges <= _MOST_FAINT_POINTS:
+                u, off_centre = cone_grid(self.aperture, centre, reach, angle)
+                if len(off_centre) * ranges <= _MOST_FAINT_POINTS:
+                    return at_ranges(u, nearest_m, ranges), np.tile(off_centre, ranges)
+            step *= 1.2
+
+    def _sectors_of(self, beam: int) -> list[int]:
+        """Its own first. A sector that overlaps a further beam's is that beam's source's."""
+        centres, beams = np.hstack([self._looks, self._hints]), self._looks.shape[1]
+        is_within = centres.T @ centres > np.cos(self._reaches)[:, None]
+        others = [index for index in range(beams) if not is_within[beam, index]]
+        hints = [
+            index for index in range(beams, len(is_within)) if not is_within[1:beams, index].any()
+        ]
+        return [beam, *(index for index in others if index != beam), *hints]
 
     def _turn(self, to_array: Real | None) -> None:
         self.to_array, rotation = to_array, np.eye(3) if to_array is None else to_array
         self.looks = rotation @ self._looks
-        centres = np.vstack([self.looks[:, 0], (rotation @ self._hints).T])
+        centres = np.vstack([self.looks.T, (rotation @ self._hints).T])
         # A hint gives no elevation. A line measures none, so there it is taken to be 0.
         sweeps = np.zeros_like(centres)
-        sweeps[1:] = rotation[:, 2] * (self.aperture.dimensions > 1)
-        cones = Cones(np.ascontiguousarray(centres), self._reaches, sweeps)
-        self.sectors = Sectors(cones, self._unlisted_density)
+        sweeps[self.looks.shape[1] :] = rotation[:, 2] * (self.aperture.dimensions > 1)
+        self.sectors = [
+            Sectors(Cones(centres[rows], self._reaches[rows], sweeps[rows]), self._unlisted_density)
+            for rows in self._seen_by
+        ]
         self._look_grids: dict[int, tuple[Real, Real]] = {}
 
     def _plan(self, acp: Real, looks: Real) -> None:

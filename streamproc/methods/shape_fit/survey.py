@@ -1,0 +1,194 @@
+"""From a covariance to its sources, their tracks, and each beam's choice among them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from streamproc.array.geometry import Geometry
+from streamproc.arraytypes import Complex, Real
+from streamproc.config import Config
+from streamproc.config.scene import Look
+from streamproc.kernels import dense
+from streamproc.kernels.jit import kernel
+from streamproc.methods.base import ROUTINE_SHARE, Observation
+from streamproc.methods.shape_fit.choice import Choice, Chooser
+from streamproc.methods.shape_fit.faint import Faint
+from streamproc.methods.shape_fit.finder import DOUBTFUL_MISMATCH, Located, SourceFinder
+from streamproc.methods.shape_fit.fitting import Fit, Signal, signal_of, still_fits
+from streamproc.methods.shape_fit.labels import label
+from streamproc.methods.shape_fit.scope import Scope
+from streamproc.methods.shape_fit.search import no_walls
+from streamproc.methods.shape_fit.separation import Spectrum, separate
+from streamproc.methods.shape_fit.view import View
+from streamproc.methods.subspace import Subspace
+from streamproc.tracks.lock import INCUMBENT
+from streamproc.tracks.track import Now, Sighting
+from streamproc.tracks.tracker import Tracker
+
+# How far a source's place wanders from fit to fit even without noise, in beamwidths.
+_LEAST_BLUR = 0.004
+# A source this near a beam's track, in beamwidths, speaks for a fit.
+_SAME_PLACE = 0.125
+
+
+class Surveyed(NamedTuple):
+    view: View
+    """The same object as last time, for as long as that stands."""
+    choices: list[Choice]
+    responses: Complex
+    """Of the fit's sources, in this covariance, (d, M)."""
+    powers: Real
+
+
+class Survey:
+    """With `follows` false, no beam follows its source, whatever the config says."""
+
+    def __init__(self, config: Config, geometry: Geometry, follows: bool = True) -> None:
+        self.scope = Scope(config, geometry)
+        self._looks, self._follows = config.scene.looks, follows
+        self._snapshot_s = 1 / config.beam_rate_hz
+        self.forget()
+
+    def forget(self) -> None:
+        self._finder, self.tracker = SourceFinder(self.scope), Tracker()
+        self._choosers = [
+            Chooser(self.scope, beam, self._follows and look.follow)
+            for beam, look in enumerate(self._looks)
+        ]
+        self._last: Surveyed | None = None
+        self._viewed_at = 0.0
+        self._clock: tuple[int, float, float] | None = None
+
+    def take_over(self, earlier: "Survey") -> None:
+        """Keep the sources and their tracks, and the lock of each beam that was not steered."""
+        self._finder, self.tracker, self._clock = earlier._finder, earlier.tracker, earlier._clock
+        self._finder.scope = self.scope
+        for beam, chooser in enumerate(earlier._choosers):
+            if all(
+                getattr(self._looks[beam], key) == getattr(earlier._looks[beam], key)
+                for key in Look.model_fields
+            ):
+                self._choosers[beam], chooser.scope = chooser, self.scope
+
+    def update(self, observation: Observation, subspace: Subspace) -> Surveyed:
+        signal = signal_of(
+            subspace.vectors, subspace.values, subspace.noise_power, observation.snapshots
+        )
+        last = self._last
+        if last is not None and self._still_stands(last, observation, signal):
+            view = last.view
+            assert view.fit is not None
+            separated = _separated(view.fit, view.mismatch, observation, subspace)
+            return Surveyed(view, last.choices, *separated)
+        view, powers = self._view(observation, subspace, signal)
+        choices = [chooser.choose(view, observation, subspace) for chooser in self._choosers]
+        self._last, self._viewed_at = (
+            Surveyed(view, choices, view.responses, powers),
+            observation.end,
+        )
+        return self._last
+
+    def _still_stands(self, last: Surveyed, observation: Observation, signal: Signal) -> bool:
+        fit = last.view.fit
+        return (
+            fit is not None
+            and observation.end - self._viewed_at < ROUTINE_SHARE * observation.snapshots
+            and observation.channels is self._finder.channels
+            and len(fit.responses) == len(signal.rows)
+            and not any(isinstance(choice.wanted, Faint) for choice in last.choices)
+            and still_fits(fit, signal)
+        )
+
+    def _view(
+        self, observation: Observation, subspace: Subspace, signal: Signal
+    ) -> tuple[View, Real]:
+        """With each source's power."""
+        model, scope, finder, tracker = (
+            observation.manifold.model(),
+            self.scope,
+            self._finder,
+            self.tracker,
+        )
+        scope.update(observation)
+        now = self._now(observation)
+        held = [t for each in self._choosers for t in (each.lock.track, each.lock.former) if t]
+        if subspace.count == 0:
+            tracker.update([], now, held)
+            known = finder.carried_over(observation)
+            return View(model, known, now, [], subspace.vectors), np.zeros(0)
+
+        found = finder.find(model, signal, observation, lambda fit: self._support(fit, now))
+        fit = found.fit
+        responses, powers = _separated(fit, found.mismatch, observation, subspace)
+        labellings = tuple(label(finder.priors(0), fit, sectors) for sectors in scope.sectors)
+        levels = levels_db(responses, powers, subspace.noise_power)
+        tracker.update(_sightings(found, levels, labellings[0].listed), now, held)
+        if any(track.is_moving for track in tracker.heard):
+            found.walls = no_walls(len(powers))  # they would hold it in the sector it was found in
+        trusts = not tracker.attitude.is_suspect and now.attitude_error < math.pi
+        tracks = tracker.heard
+        return View(
+            model,
+            fit.parameters,
+            now,
+            tracks,
+            responses,
+            fit,
+            labellings,
+            finder.acp,
+            found.mismatch,
+            trusts,
+        ), powers
+
+    def _support(self, fit: Fit, now: Now) -> float:
+        """The log likelihood of a fit's sources being where they are."""
+        labelling = label(self._finder.priors(0), fit, self.scope.sectors[0])
+        support = labelling.support
+        if track := self._choosers[0].lock.track:
+            place = track.flown_on(now.t_s)
+            is_near = [now.apart(u, place) < _SAME_PLACE for u in fit.sources[:, :3]]
+            support = np.where(is_near, np.maximum(support, 0) + INCUMBENT, support)
+        return labelling.without + max(float(support.max()), 0.0)
+
+    def _now(self, observation: Observation) -> Now:
+        """Time goes by the snapshots, or by the blocks' clock where that shows some missing."""
+        t_ns, end, end_s = self._clock or (observation.t_ns, observation.end, 0.0)
+        end_s += max((observation.end - end) * self._snapshot_s, (observation.t_ns - t_ns) / 1e9)
+        self._clock = observation.t_ns, observation.end, end_s
+        lag_s = (observation.end - observation.centre) * self._snapshot_s
+        t_s = max(end_s - lag_s, self._last.view.now.t_s if self._last else -math.inf)
+        metric = self.scope.aperture.metric
+        return Now(t_s, 2 * lag_s, metric, observation.to_array, observation.attitude_error)
+
+
+def _separated(
+    fit: Fit, mismatch: float, observation: Observation, subspace: Subspace
+) -> tuple[Complex, Real]:
+    basis, noise_power = subspace.vectors, subspace.noise_power
+    is_doubtful = mismatch > DOUBTFUL_MISMATCH and subspace.count > 1
+    samples = observation.recent_samples() if is_doubtful else basis[:0]
+    excess = subspace.values[: subspace.count] - noise_power
+    return separate(fit, Spectrum(basis, excess, noise_power, observation.snapshots), samples)
+
+
+def _sightings(found: Located, levels: Real, listed: Real) -> list[Sighting]:
+    fit = found.fit
+    errors = ((fit.mismatch + fit.resolution) / fit.responses.shape[1]).tolist()
+    rows = zip(
+        fit.sources[:, :3], levels.tolist(), errors, fit.responses, listed.tolist(), strict=True
+    )
+    return [
+        Sighting(u, level_db, _LEAST_BLUR + math.sqrt(0.6 * error), response, bool(hints))
+        for u, level_db, error, response, hints in rows
+    ]
+
+
+@kernel
+def levels_db(responses: Complex, powers: Real, noise_power: float) -> Real:
+    """Each source's power over the noise in one channel."""
+    levels = np.zeros(len(powers))
+    for source in range(len(powers)):
+        level = powers[source] / noise_power * dense.energy(responses[source]) / responses.shape[1]
+        levels[source] = 10 * np.log10(max(level, 1e-30))
+    return levels

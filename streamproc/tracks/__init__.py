@@ -1,0 +1,1 @@
+"""Sources that keep their identity from update to update, and which of them a beam is on."""
