@@ -12,8 +12,8 @@ from streamproc.text.printable import printable
 
 # Each is a module of this package that defines `command`.
 COMMANDS = (
-    "demo", "init", "run", "replay", "feed", "ctl", "process", "record", "hil", "monitor", "mcm",
-    "evaluate", "keys",
+    "demo", "init", "calibrate", "run", "replay", "feed", "ctl", "process", "record", "hil",
+    "monitor", "mcm", "pattern", "evaluate", "keys",
 )  # fmt: skip
 
 

@@ -16,7 +16,7 @@ _SAME_PLACE_WAVELENGTHS = 1e-4
 def check_places(array: ArrayConfig, pattern: PatternConfig, receivers: ReceiversConfig) -> None:
     """Refuse two elements in use that nothing tells apart."""
     geometry = array.build(pattern)
-    if len(pattern.files or []) > 1:  # each has its own, as the two ports of one patch do
+    if pattern.files:  # each has its own, as the two ports of one patch do
         return
     positions = geometry.positions()
     same = separations_m(positions) < _SAME_PLACE_WAVELENGTHS * geometry.wavelength_m

@@ -29,6 +29,8 @@ class Estimate:
     """How fast each source's azimuth changes, (sources,)."""
     powers_db: Real | None = None
     """Power of each source over the noise in one channel, (sources,)."""
+    nulls_db: Real | None = None
+    """How much less of each source the beam passes than of the wanted one, (sources,)."""
     wanted_deg: float | None = None
     """Where the beam points."""
     wanted_elevation_deg: float | None = None

@@ -26,6 +26,8 @@ def adapted(
     estimate = terms.input_estimate(solution.estimate)
     if chosen.loss_db and estimate.sinr_db is not None:
         estimate = replace(estimate, sinr_db=estimate.sinr_db - chosen.loss_db)
+    if chosen.codes is not None:
+        estimate = replace(estimate, nulls_db=None)  # they are those of the exact weights
     return Outcome(chosen, estimate, solution.reasons + doubts)
 
 

@@ -13,6 +13,7 @@ from streamproc.config import Config
 from streamproc.errors import InputError
 from streamproc.messages.results import Weights
 from streamproc.methods.registry import make_method
+from streamproc.patterns import open_array
 from streamproc.pipeline.covariance import View
 from streamproc.pipeline.filter_plan import filter_stages
 from streamproc.pipeline.ingest import Ingest
@@ -43,7 +44,7 @@ class Pipeline:
     def __init__(self, config: Config, run: Callable[[Callable[[], None]], None] = call) -> None:
         """`run` gets the equaliser's slow jobs, and may do them on another thread."""
         self.config, self._run = config, run
-        self.geometry = config.array.build(config.pattern)
+        self.geometry = open_array(config)
         self._lookup = open_lookup(config.coupling, self.geometry)
         self._method = self._solved_by = make_method(config, self.geometry)
         self.ingest = Ingest(config, self.geometry)
@@ -110,8 +111,9 @@ class Pipeline:
 
     def read_table(self, table: str | None) -> tuple[str, CouplingLookup]:
         """Read the table again, or another, for `use_table`. Slow, but safe from any thread."""
-        coupling = self.config.updated(coupling={} if table is None else {"table": table}).coupling
-        return coupling.table, open_lookup(coupling, self.geometry)
+        config = self.config.updated(coupling={} if table is None else {"table": table})
+        open_array(config)  # refuses a table whose coupling the patterns already hold
+        return config.coupling.table, open_lookup(config.coupling, self.geometry)
 
     def use_table(self, table: str, lookup: CouplingLookup) -> None:
         self._lookup, self.config = lookup, self.config.updated(coupling={"table": table})

@@ -97,7 +97,8 @@ def test_with_the_wanted_source_absent_the_beam_waits_in_the_look_sector(rng, hi
 def test_noise_alone_gives_a_plain_beam(rng):
     scene = make_scene([10], [-300])
     weights = settle(make_processor(), scene, rng)
-    assert (weights.state, weights.estimate.source_count) == ("ok", 0)
+    assert weights.reasons == ("wanted: nothing heard in the look sector",)
+    assert weights.estimate.source_count == 0
     assert scene.loss_db(weights.w) < 3
 
 

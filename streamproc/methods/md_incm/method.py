@@ -82,7 +82,7 @@ class MultiDomainIncm(Method):
         return Solution(outcome.response, incm, Estimate(**found, noise_power=noise_power), reasons)
 
     def _find(self, observation: Observation) -> tuple[Real, dict[str, Any], tuple[str, ...]]:
-        """The sectors' centres, as rows of [u, κ] in the array's axes, what was found, and doubts."""
+        """The sectors' centres, as rows of [u, κ] in the array's axes; findings; and doubts."""
         if self._survey is None:
             to_array = observation.to_array
             return (

@@ -6,11 +6,15 @@ from streamproc.array.aperture import Aperture
 from streamproc.array.manifold import Manifold
 from streamproc.arraytypes import Complex, Real
 
-MIRRORED = "wanted: a source is at the look sector's mirror image; I and Q or the channel order may be swapped"
-OTHER_AXIS = (
-    "wanted: a source is at 90° less look_deg; angles run from +y towards +x, and not from +x"
+MIRRORED = (
+    "wanted: a source is at the look sector's mirror image; I and Q or the channel order may be "
+    "swapped"
 )
-ALIASED = "wanted: the elements are so far apart that a candidate may be the alias of a source outside the look sector"
+OTHER_AXIS = "wanted: a source is at 90° less look_deg; angles run from +y towards +x, not from +x"
+ALIASED = (
+    "wanted: the elements are so far apart that a candidate may be the alias of a source outside "
+    "the look sector"
+)
 
 # Squared correlations of two responses.
 _ALIAS, _MISTAKEN = 0.9, 0.8

@@ -4,6 +4,8 @@ import cmath
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from streamproc.array.geometry import Geometry
 from streamproc.arraytypes import Complex, Indices, Real
 from streamproc.config import Config
@@ -32,6 +34,8 @@ class _Digest(NamedTuple):
     """What is published of a view. Made once, since a view may stand for many updates."""
 
     view: View
+    rows: Indices
+    """Each track's strongest source."""
     places: Places
     aims: list[Aim]
     gains: Complex | None
@@ -66,7 +70,7 @@ class ShapeFit(Method):
         digest, noise_power = self._digest, subspace.noise_power
         shared: dict[str, Any] = {
             **digest.places,
-            "powers_db": powers_of(view, levels_db(responses, powers, noise_power)),
+            "powers_db": powers_of(view, digest.rows, levels_db(responses, powers, noise_power)),
             "acp": view.acp,
             "gains": digest.gains,
             "noise_power": noise_power,
@@ -76,10 +80,13 @@ class ShapeFit(Method):
         for choice, aim, motion in zip(choices, digest.aims, self._motions, strict=True):
             response, power, others, strengths = _parted(choice, surveyed, subspace)
             unwanted = motion.unwanted(others, strengths, noise_power, observation)
-            sinr = power * _gain(unwanted, response)
-            estimate = Estimate(
-                **shared, **aim, sinr_db=10 * math.log10(sinr) if sinr > 0 else None
+            sinr, nulls_db = _measure(
+                unwanted, response, power, responses, powers, observation.snapshots
             )
+            if not isinstance(choice.wanted, Faint):
+                nulls_db[choice.wanted[0]] = 0.0
+            sinr_db = 10 * math.log10(sinr) if sinr > 0 else None
+            estimate = Estimate(**shared, **aim, nulls_db=nulls_db[digest.rows], sinr_db=sinr_db)
             solutions.append(
                 Solution(response, unwanted, estimate, choice.reasons + digest.reasons)
             )
@@ -89,8 +96,9 @@ class ShapeFit(Method):
     def _digested(self, view: View, choices: list[Choice], channels: Indices) -> _Digest:
         places = places_of(view, choices, self.scene.nearest_m is not None)
         aims = [aim_of(view, choice) for choice in choices]
+        rows = np.array([track.sources[0] for track in view.tracks], dtype=int)
         if view.fit is None:
-            return _Digest(view, places, aims, None, ())
+            return _Digest(view, rows, places, aims, None, ())
         gains = view.parameters.gains
         was_poor = self._digest is not None and POOR_FIT in self._digest.reasons
         is_poor = view.mismatch > (_FAIR_MISMATCH if was_poor else _POOR_MISMATCH)
@@ -102,7 +110,7 @@ class ShapeFit(Method):
                 reasons.append(f"channel {channels[index]}: {part} jump or miscalibration")
         if self._survey.tracker.attitude.is_wrong:
             reasons.append(WRONG_ATTITUDE)
-        return _Digest(view, places, aims, gains.copy(), tuple(reasons))
+        return _Digest(view, rows, places, aims, gains.copy(), tuple(reasons))
 
 
 def _parted(
@@ -121,6 +129,20 @@ def _parted(
 
 
 @kernel
-def _gain(unwanted: Complex, response: Complex) -> float:
-    """The SINR of a source of unit power."""
-    return dense.inner(response, dense.solve(dense.cholesky(unwanted), response)).real
+def _measure(
+    unwanted: Complex,
+    wanted: Complex,
+    power: float,
+    responses: Complex,
+    powers: Real,
+    snapshots: float,
+) -> tuple[float, Real]:
+    """The SINR; and how much less of each source is passed, in dB, as far as sampling shows."""
+    w, nulls_db = dense.solve(dense.cholesky(unwanted), wanted), np.zeros(len(powers))
+    gain = dense.inner(wanted, w).real
+    for source in range(len(powers)):
+        unseen = (power * gain + 1) * gain / (snapshots * powers[source])
+        passed = dense.squared(dense.inner(w, responses[source])) + unseen
+        size = dense.energy(responses[source]) / dense.energy(wanted)
+        nulls_db[source] = 10 * np.log10(gain * gain * size / passed)
+    return power * gain, nulls_db

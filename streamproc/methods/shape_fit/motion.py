@@ -2,7 +2,7 @@
 
 R̂ shows each interferer where it was, on average, and the weights are used later. What the
 interferers' earlier subspace lacks of a response is how that response has moved since. The null is
-moved on to the present at that speed, and widened along the way that it is going.
+moved on to where it will be at that speed, and widened along the way that it is going.
 """
 
 import math
@@ -19,6 +19,7 @@ from streamproc.methods.base import Observation
 _SIGNIFICANCE = 2.0
 # A response with more than this share of its power outside the earlier subspace is a new source.
 _LONGEST_MOVE = 0.05
+_FUTURE_SHARE = 0.8
 
 
 class _Sighting(NamedTuple):
@@ -49,11 +50,14 @@ class Motion:
             kept[:] = [*kept[-2:], now]
         if len(kept) < 3 or not kept[0].centre < kept[1].centre < centre:
             return _rebuild(now, now, now, noise_power, 0.0, 0.0)
-        pace = 1 / (centre - kept[0].centre)
-        # The motion may have stopped, so the null must still cover where R̂ has the source. And
-        # the weights serve from the last update to the next, evenly over ± interval.
-        spread = math.hypot(lag, interval / math.sqrt(3)) * pace
-        return _rebuild(now, kept[1], kept[0], noise_power, min(lag * pace, 1.0), min(spread, 1.0))
+        # The weights serve mostly until the next update. But they form this one's beam too, and the
+        # motion may have stopped, so the null must still cover where R̂ has the source.
+        pace, ahead = 1 / (centre - kept[0].centre), lag + interval / 2
+        advance = _FUTURE_SHARE * ahead
+        spread = math.sqrt(_FUTURE_SHARE * ((1 - _FUTURE_SHARE) * ahead**2 + interval**2 / 12))
+        return _rebuild(
+            now, kept[1], kept[0], noise_power, min(advance * pace, 1.0), min(spread * pace, 1.0)
+        )
 
 
 @kernel

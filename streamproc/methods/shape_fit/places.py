@@ -54,10 +54,10 @@ def aim_of(view: View, choice: Choice) -> Aim:
     return Aim(wanted_deg=azimuth, wanted_elevation_deg=elevation, wanted_track=choice.track)
 
 
-def powers_of(view: View, levels_db: Real) -> Real:
-    """Each track's power in dB, from those of the fit's sources."""
+def powers_of(view: View, rows: Indices, levels_db: Real) -> Real:
+    """Each track's power in dB, from those of the fit's sources. `rows` are their strongest."""
     if len(view.tracks) == len(levels_db):
-        return levels_db[[track.sources[0] for track in view.tracks]]
+        return levels_db[rows]
     powers = 10 ** (levels_db / 10)
     summed_db: Real = 10 * np.log10([powers[track.sources].sum() for track in view.tracks])
     return summed_db
