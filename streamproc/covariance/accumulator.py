@@ -52,6 +52,12 @@ class Batch(NamedTuple):
     renewed: bool = False
     """What was learnt of the receivers no longer holds, but the sources are the same."""
 
+    def remembering(self, snapshots: float) -> "Batch":
+        """The same, if the memory were no longer than this."""
+        if self.moments is None:
+            return self
+        return self._replace(keep=min(self.keep, math.exp(-self.moments.weight / snapshots)))
+
 
 class Accumulator:
     """One thread may call `take` while another calls `add`."""

@@ -64,6 +64,8 @@ class Method(ABC):
 
     forms_further_beams = False
     """Whether `solve` fills in `Solution.further`."""
+    longest_memory: float | None = None
+    """In snapshots, while sources move too fast for the usual one."""
 
     def __init__(self, config: Config, geometry: Geometry) -> None:
         self.geometry = geometry

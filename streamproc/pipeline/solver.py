@@ -38,6 +38,8 @@ class Solver:
     def update(self, batch: Batch, method: Method, table: CouplingLookup) -> Weights:
         if batch.afresh:
             self._forget(method, table)
+        if method.longest_memory:
+            batch = batch.remembering(method.longest_memory)
         manifold, coupling = self.lookup.presume(batch.shape, table)
         reasons = [*coupling.reasons, *filter(None, [batch.pose.problem])]
         try:

@@ -2,6 +2,7 @@
 
 import math
 
+from streamproc.tracks.crossings import is_crossing
 from streamproc.tracks.lock import Lock
 from streamproc.tracks.track import Now, Track
 
@@ -13,8 +14,6 @@ HAS_LEFT = (
 CROSSING = "wanted: an interferer is crossing the beam"
 WRONG_ATTITUDE = "attitude: the sources do not turn as it says; is it frozen, late or mirrored?"
 
-# In beamwidths: sources that pass this close are hard to part, however slowly they do it.
-_CROSSING, _FAST_CROSSING = 0.15, 0.6
 # A bearing in a reason stands until it is this many degrees out, lest the reason flicker.
 _STALE_DEG = 2.0
 
@@ -35,7 +34,7 @@ class Doubts:
                 "sector, or use a pilot"
             )
         reasons += self.of_lock(lock)
-        if any(_is_crossing(own, other, now) for other in heard if other is not own):
+        if any(is_crossing(own, other, now) for other in heard if other is not own):
             reasons.append(CROSSING)
         return reasons
 
@@ -54,7 +53,7 @@ class Doubts:
 
     def while_silent(self, lock: Lock, nearest: Track | None, now: Now) -> list[str]:
         """`nearest` is the source that is heard nearest to where the beam points."""
-        if lock.track and nearest and _is_crossing(lock.track, nearest, now):
+        if lock.track and nearest and is_crossing(lock.track, nearest, now):
             return [CROSSING]
         reason = LOCK_LOST if lock.is_firm else NOTHING_HEARD
         if nearest:
@@ -71,17 +70,3 @@ class Doubts:
         if not abs(math.degrees(angle) - self._said_deg.get(key, math.inf)) < _STALE_DEG:
             self._said_deg[key] = round(math.degrees(angle))
         return self._said_deg[key]
-
-
-def _is_crossing(own: Track, other: Track, now: Now) -> bool:
-    if not (other.is_confirmed and (own.is_moving or other.is_moving)):
-        return False
-    gap = now.apart(own.flown_on(now.t_s), other.flown_on(now.t_s))
-    if gap > _FAST_CROSSING:
-        return False
-    speed = now.apart(own.velocity, other.velocity)
-    if speed < now.apart(other.velocity, -own.velocity) / 8:  # they turn together
-        return False
-    # What its null lets through, over the noise, if that is one memory behind.
-    power = 10 ** (other.last.level_db / 10) * len(other.last.response)
-    return gap < _CROSSING or power * (math.pi * speed * now.memory_s) ** 2 / 3 > 1

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Container
 
+from streamproc.tracks.crossings import passing_among
 from streamproc.tracks.matching import match
 from streamproc.tracks.track import Now, Sighting, Track, yaw_between, yawed
 from streamproc.tracks.turns import AttitudeWatch, common_turn
@@ -14,8 +15,6 @@ _MOST_SILENT = 32
 
 # In beamwidths: a source that moves is fitted as several, this close together.
 _SMEAR = 0.12
-# Sources that pass this close cannot be placed, and go on at the speeds that they had.
-_PASSING = 0.15
 # While no source has moved this far, the tracks are left alone for so many updates.
 _STILL, _MOST_STILL_UPDATES = 0.01, 15
 
@@ -38,7 +37,7 @@ class Tracker:
                 track.hear(now)
             return
         self._sightings, self._still_updates = sightings, 0
-        passing = self._passing(now)
+        passing = passing_among(self._tracks, now)
         sighting_of, doubtful, _ = match(self._tracks, sightings, now)
         for one, other in doubtful:
             if one.is_confirmed and other.is_confirmed and not {one, other} <= passing:
@@ -71,18 +70,6 @@ class Tracker:
             abs(new.level_db - old.level_db) < 1 and now.apart(new.u, old.u) < _STILL
             for new, old in zip(sightings, self._sightings, strict=True)
         )
-
-    def _passing(self, now: Now) -> set[Track]:
-        """The tracks that are in the midst of a crossing."""
-        passing: set[Track] = set()
-        lasting = [track for track in self._tracks if track.is_confirmed]
-        for one in (track for track in lasting if track.is_moving):
-            speed = now.apart(one.velocity, 0 * one.velocity)
-            for other in lasting:
-                is_near = now.apart(one.flown_on(now.t_s), other.flown_on(now.t_s)) < _PASSING
-                if is_near and now.apart(one.velocity, other.velocity) > speed / 4:
-                    passing |= {one, other}
-        return passing
 
     def _share_out(
         self, sighting_of: dict[Track, int], sightings: list[Sighting], now: Now

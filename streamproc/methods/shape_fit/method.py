@@ -54,6 +54,7 @@ class ShapeFit(Method):
 
     def forget(self) -> None:
         self._survey.forget()
+        self.longest_memory = None
         self._motions = [Motion() for _ in self.scene.looks]
         self._digest: _Digest | None = None
 
@@ -67,6 +68,7 @@ class ShapeFit(Method):
         surveyed = view, choices, responses, powers = self._survey.update(observation, subspace)
         if self._digest is None or self._digest.view is not view:
             self._digest = self._digested(view, choices, observation.channels)
+            self.longest_memory = self._survey.longest_memory(view)
         digest, noise_power = self._digest, subspace.noise_power
         shared: dict[str, Any] = {
             **digest.places,

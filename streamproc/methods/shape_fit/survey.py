@@ -22,6 +22,7 @@ from streamproc.methods.shape_fit.search import no_walls
 from streamproc.methods.shape_fit.separation import Spectrum, separate
 from streamproc.methods.shape_fit.view import View
 from streamproc.methods.subspace import Subspace
+from streamproc.tracks.crossings import sharp_memory_s
 from streamproc.tracks.lock import INCUMBENT
 from streamproc.tracks.track import Now, Sighting
 from streamproc.tracks.tracker import Tracker
@@ -30,6 +31,8 @@ from streamproc.tracks.tracker import Tracker
 _LEAST_BLUR = 0.004
 # A source this near a beam's track, in beamwidths, speaks for a fit.
 _SAME_PLACE = 0.125
+# A channel: fewer would cost more than the smear.
+_LEAST_SNAPSHOTS = 4
 
 
 class Surveyed(NamedTuple):
@@ -88,6 +91,15 @@ class Survey:
             observation.end,
         )
         return self._last
+
+    def longest_memory(self, view: View) -> float | None:
+        """In snapshots, if a source is passing a beam's, and a long memory would mix the two."""
+        wanted = [chooser.lock.track for chooser in self._choosers if chooser.lock.track]
+        memory_s = min(
+            (sharp_memory_s(own, view.tracks, view.now) for own in wanted), default=math.inf
+        )
+        least = _LEAST_SNAPSHOTS * len(view.parameters.gains)
+        return None if memory_s == math.inf else max(memory_s / self._snapshot_s, least)
 
     def _still_stands(self, last: Surveyed, observation: Observation, signal: Signal) -> bool:
         fit = last.view.fit
