@@ -1,19 +1,22 @@
 """The panels of the demo's picture and the hardware-in-the-loop report."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
 from streamproc.array.geometry import wrap_deg
-from streamproc.array.sectors import field_of_view
-from streamproc.arraytypes import Complex, Real
+from streamproc.arraytypes import Complex, Mask, Real
+from streamproc.pictures import views
 from streamproc.simulation import Truth
 from streamproc.simulation.scorecard import Scorecard
-from streamproc.simulation.space import unit_vectors
+from streamproc.simulation.space import angles_of, unit_vectors
 
 BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#c1272d", "#8a8a8a"
 _PATTERN_FLOOR_DB = -80.0
+_NOTE: dict[str, Any] = {"rotation": 90, "ha": "right", "va": "bottom", "fontsize": "x-small"}
 
 
 def legend_below(axes: Axes) -> None:
@@ -28,47 +31,98 @@ def draw_shape(axes: Axes, card: Scorecard) -> None:
     assert card.last is not None
     (seq, weights), simulation = card.last, card.simulation
     geometry = simulation.geometry
+    shown = views.widest_axes(geometry)
+
+    def points(acp: Real) -> Real:
+        return geometry.positions(acp).T[shown]
 
     if geometry.acp_count:
-        start_m = geometry.positions(simulation.motion.true_acp(0.0))
-        axes.plot(*start_m.T[:2], ".", color=GREY, label="true, at the start")
-    end_m = geometry.positions(simulation.truth(seq).array.acp)
-    axes.plot(*end_m.T[:2], "o", color="black", fillstyle="none", label="true, at the end")
+        start = simulation.motion.true_acp(0.0)
+        axes.plot(*points(start), ".", color=GREY, label="true, at the start")
+    end = simulation.truth(seq).array.acp
+    axes.plot(*points(end), "o", color="black", fillstyle="none", label="true, at the end")
     if geometry.acp_count and weights.estimate.acp is not None:
-        axes.plot(
-            *geometry.positions(weights.estimate.acp).T[:2], "+", color=BLUE, label="estimated"
-        )
-    axes.set(title="Array shape", xlabel="x, m", ylabel="y, m")
+        axes.plot(*points(weights.estimate.acp), "+", color=BLUE, label="estimated")
+    across, up = (f"{'xyz'[axis]}, m" for axis in shown)
+    axes.set(title="Array shape", xlabel=across, ylabel=up)
     axes.set_aspect("equal", adjustable="datalim")
     legend_below(axes)
 
 
-def pattern_angles_deg(truth: Truth) -> Real:
-    """The array's field of view or, if a source lies outside it, the whole circle."""
-    low, high = field_of_view(truth.array.geometry, truth.look_deg[0])
-    if np.any((truth.angles_deg - low) % 360 > high - low):
-        low, high = truth.look_deg[0] - 180, truth.look_deg[0] + 180
-    return np.linspace(low, high, 1441)
-
-
 def draw_patterns(axes: Axes, truth: Truth, beams: Mapping[str, tuple[Complex, str]]) -> None:
-    """The true gain of each label's (weights, colour), with the true sources marked."""
-    grid_deg = pattern_angles_deg(truth)
-    middle_deg = grid_deg.mean()
-    sources_deg = middle_deg + wrap_deg(truth.angles_deg - middle_deg)
+    """The true gain of each label's (weights, colour), on a path through the true sources."""
+    span_deg, on = _azimuth_span(truth), truth.powers > 0
+    sources_deg, elevations_deg = angles_of(truth.directions)
+    sources_deg = views.within(sources_deg, span_deg)
     # Nulls are narrower than any grid.
-    angles_deg = np.union1d(grid_deg, sources_deg)
+    angles_deg = np.union1d(np.linspace(*span_deg, 1441), sources_deg)
+    places = np.array([sources_deg, elevations_deg, truth.ranges_m])[:, on]
+    through = places if on.any() else np.array([[*truth.look_deg, np.inf]]).T
+    cut_deg, cut_m = views.cut_through(angles_deg, *through)
+    responses = truth.array.response(unit_vectors(angles_deg, cut_deg), cut_m)
     for label, (w, colour) in beams.items():
-        gains_db = truth.gains_db(w, truth.array.response(unit_vectors(angles_deg)))
+        gains_db = truth.gains_db(w, responses)
         axes.plot(angles_deg, gains_db - gains_db.max(), color=colour, label=label, lw=1.2)
-    wanted = (truth.powers > 0) & ~truth.interferers
-    for label, which, colour in (("wanted", wanted, GREEN), ("interferer", truth.interferers, RED)):
-        for index, angle_deg in enumerate(sources_deg[which]):
-            axes.axvline(angle_deg, color=colour, ls="--", lw=1, label=None if index else label)
-    axes.set_xlim(grid_deg[0], grid_deg[-1])
-    axes.set_ylim(_PATTERN_FLOOR_DB, 3)
-    axes.set(xlabel="angle, degrees", ylabel="gain, dB from its peak")
+    for label, which, colour in _roles(truth):
+        for count, index in enumerate(np.flatnonzero(which)):
+            at_deg, note = sources_deg[index], _place(elevations_deg[index], truth.ranges_m[index])
+            axes.axvline(at_deg, color=colour, ls="--", lw=1, label=None if count else label)
+            axes.text(at_deg, _PATTERN_FLOOR_DB + 1, note, color=colour, **_NOTE)
+    is_level = not cut_deg.any() and np.isinf(cut_m).all()
+    axes.set(xlim=span_deg, ylim=(_PATTERN_FLOOR_DB, 3), ylabel="gain, dB from its peak")
+    axes.set_xlabel("azimuth, °" + ("" if is_level else ", through each source"))
     axes.grid(alpha=0.3)
+
+
+def draw_sky(axes: Axes, truth: Truth, w: Complex) -> None:
+    """The true gain over azimuth and elevation, at the wanted source's range."""
+    array, across = truth.array, _azimuth_span(truth)
+    sources_deg, elevations_deg = angles_of(truth.directions)
+    up = views.elevation_span(array.geometry, array.to_world.T, elevations_deg)
+    grid = unit_vectors(np.linspace(*across, 241), np.linspace(*up, 121)[:, None])
+    gains_db = np.array([truth.gains_db(w, array.response(row, truth.aim[1])) for row in grid])
+    image = axes.imshow(
+        gains_db, "Blues_r", vmin=-50, vmax=0, origin="lower", extent=(*across, *up), aspect="auto"
+    )
+    axes.figure.colorbar(image, label="gain, dB from the wanted source's")
+    for label, which, colour in _roles(truth):
+        places = views.within(sources_deg[which], across), elevations_deg[which]
+        axes.plot(*places, "o", color=colour, mec="white", label=label, clip_on=False)
+    axes.set(xlabel="azimuth, °", ylabel="elevation, °")
+
+
+def draw_tracks(axes: Axes, card: Scorecard) -> None:
+    """Each source's true azimuth in the world over time, with the processor's estimates."""
+    simulation = card.simulation
+    scenario, middle_deg = simulation.scenario, simulation.config.scene.look_deg
+    times_s = np.linspace(0, simulation.time_s(simulation.blocks - 1), 400)
+
+    def turned(angles_deg: ArrayLike) -> Real:
+        return middle_deg + wrap_deg(np.subtract(angles_deg, middle_deg))
+
+    def line(angles_deg: ArrayLike, **style: Any) -> None:
+        shown = turned(angles_deg)
+        shown[1:][np.abs(np.diff(shown)) > 180] = np.nan
+        axes.plot(times_s, shown, **style)
+
+    true_deg = np.array([simulation.angles_deg(t_s) for t_s in times_s])
+    for index, source in enumerate(scenario.source):
+        is_on = [source.is_on(t_s) for t_s in times_s]
+        label = None if index else "true"
+        line(np.where(is_on, true_deg[:, index], np.nan), color="black", lw=0.8, label=label)
+    if scenario.attitude:
+        headings_deg = [simulation.motion.true_attitude_deg(t_s)[2] for t_s in times_s]
+        line(headings_deg, color=GREY, ls="--", label="heading")
+    for label, field, colour in (("found", "angles_deg", RED), ("beam", "wanted_deg", GREEN)):
+        points = [
+            (simulation.time_s(seq), angle_deg)
+            for seq, estimate in card.estimates.items()
+            if (angles_deg := getattr(estimate, field)) is not None
+            for angle_deg in turned(np.atleast_1d(angles_deg))
+        ]
+        if points:
+            axes.plot(*np.transpose(points), ".", color=colour, ms=5, mew=0, label=label, zorder=1)
+    over_time(axes, card, "Sources in the world", "azimuth, °")
 
 
 def draw_sinr(axes: Axes, card: Scorecard, method: str) -> None:
@@ -82,3 +136,20 @@ def over_time(axes: Axes, card: Scorecard, title: str, unit: str) -> None:
     axes.set(title=title, xlabel="time, s", ylabel=unit)
     axes.set_xlim(0, simulation.time_s(simulation.blocks))
     axes.grid(alpha=0.3)
+
+
+def _azimuth_span(truth: Truth) -> views.Span:
+    array, sources_deg = truth.array, angles_of(truth.directions)[0]
+    return views.azimuth_span(array.geometry, array.to_world.T, truth.aim[0], sources_deg)
+
+
+def _roles(truth: Truth) -> tuple[tuple[str, Mask, str], ...]:
+    wanted = (truth.powers > 0) & ~truth.interferers
+    return ("wanted", wanted, GREEN), ("interferer", truth.interferers, RED)
+
+
+def _place(elevation_deg: float, range_m: float) -> str:
+    """Nothing for a source that is level and far away."""
+    height = f"{abs(elevation_deg):.0f}° {'up' if elevation_deg > 0 else 'down'}"
+    parts = [height] * bool(round(elevation_deg)) + [f"{range_m:.2g} m"] * bool(range_m < np.inf)
+    return ", ".join(parts)

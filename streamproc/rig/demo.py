@@ -9,37 +9,41 @@ from matplotlib.figure import Figure
 from streamproc import templates
 from streamproc.arraytypes import Complex, Real
 from streamproc.config import load_config
-from streamproc.messages.types import Acp, Snapshots
+from streamproc.messages.types import Acp, Attitude, Snapshots
 from streamproc.pictures import panels
 from streamproc.rig.daemons import Notify, own_daemon
 from streamproc.rig.player import Player, Tally
 from streamproc.rig.replay import describe_tally, play_with_progress, score_table
 from streamproc.simulation import Simulation, load_scenario
 from streamproc.simulation.scorecard import Scorecard
-from streamproc.simulation.space import unit_vectors
+from streamproc.simulation.simulator import Simulated
+from streamproc.simulation.space import rotation, unit_vectors
 
 
 class PlainMvdr:
-    """w = R̂⁻¹a from each block, for the look direction and the telemetry's shape."""
+    """w = R̂⁻¹a from each block, for the look direction and the telemetry's shape and attitude."""
 
     def __init__(self, simulation: Simulation) -> None:
         self._simulation = simulation
         self.sinr_db: Real = np.full(simulation.blocks, np.nan)
         self.w: Complex = np.zeros(simulation.geometry.channels, dtype=complex)
 
-    def messages(self) -> Iterator[Snapshots | Acp]:
+    def messages(self) -> Iterator[Simulated]:
         """The simulation's stream, which is scored as it passes."""
-        simulation, acp = self._simulation, None
+        simulation, acp, to_world = self._simulation, None, np.eye(3)
+        geometry, look = simulation.geometry, unit_vectors(simulation.config.scene.look_deg)
         for message in simulation.messages():
             yield message
-            if isinstance(message, Acp):
-                acp = message.values
-                continue
-            block = message.block.astype(complex)
-            geometry, look = simulation.geometry, unit_vectors(simulation.config.scene.look_deg)
-            steering = np.exp(1j * geometry.wavenumber * geometry.positions(acp) @ look)
-            self.w = np.linalg.solve(block.T @ block.conj(), steering)
-            self.sinr_db[message.seq] = simulation.truth(message.seq).sinr_db(self.w)
+            match message:
+                case Acp(_, values):
+                    acp = values
+                case Attitude():
+                    to_world = rotation(message[1:])
+                case Snapshots(seq, _, block):
+                    lead_m, x = geometry.positions(acp) @ (look @ to_world), block.astype(complex)
+                    steering = np.exp(1j * geometry.wavenumber * lead_m)
+                    self.w = np.linalg.solve(x.T @ x.conj(), steering)
+                    self.sinr_db[seq] = simulation.truth(seq).sinr_db(self.w)
 
 
 class Demo:
@@ -72,10 +76,14 @@ class Demo:
     def draw(self) -> Figure:
         assert self.card.last is not None
         seq, weights = self.card.last
-        figure = Figure(figsize=(12, 7.2), dpi=100, layout="constrained")
+        figure = Figure(figsize=(12, 9.5), dpi=100, layout="constrained")
         figure.suptitle(f"{self.simulation.scenario.title} (simulated)", fontsize="x-large")
-        axes = figure.subplot_mosaic([["shape", "pattern"], ["sinr", "loss"]])
+        axes = figure.subplot_mosaic(
+            [["shape", "tracks"], ["pattern", "pattern"], ["sinr", "loss"]]
+        )
         panels.draw_shape(axes["shape"], self.card)
+        panels.draw_tracks(axes["tracks"], self.card)
+        panels.legend_below(axes["tracks"])
         beams = {
             "plain MVDR": (self.plain.w, panels.ORANGE),
             self._method: (weights.w, panels.BLUE),

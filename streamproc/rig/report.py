@@ -3,16 +3,21 @@
 import base64
 import io
 from importlib.metadata import version
+from itertools import cycle
 
 import jinja2
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from streamproc.pictures import panels
+from streamproc.arraytypes import Mask
+from streamproc.pictures import panels, views
 from streamproc.rig.hil import Run
 from streamproc.rig.verdict import quantity
 from streamproc.text.printable import printable
+
+_BEAM_COLOURS = (panels.GREEN, panels.ORANGE, "#cc79a7", "#56b4e9")
 
 
 def report_html(run: Run) -> str:
@@ -25,6 +30,7 @@ def report_html(run: Run) -> str:
     pictures = {}
     if run.card.last is not None:
         pictures["Scores over time"] = _png(_draw_scores(run))
+        pictures["Tracks"] = _png(_draw_sources(run))
         pictures["The last block"] = _png(_draw_last_block(run))
     return environment.get_template("report.html.jinja").render(
         run=run,
@@ -57,6 +63,10 @@ def _draw_scores(run: Run) -> Figure:
         if limit is not None:
             axes.axhline(limit, color=panels.RED, ls="--", lw=1, label="limit")
         panels.over_time(axes, card, title, unit)
+    for further, colour in zip(card.further.values(), cycle(_BEAM_COLOURS)):
+        for axes, scores in ((loss, further.loss_db), (depth, further.null_depth_db)):
+            axes.plot(card.times_s, scores, color=colour, lw=1, label=f"beam {further.name}")
+    _shade(sinr, run, card.is_scored & ~card.is_ok, panels.ORANGE, "not ok")
     latency.set_yscale("log")
     # One block's dive after a change would flatten all the rest.
     loss.set_yscale("symlog", linthresh=1)
@@ -64,17 +74,36 @@ def _draw_scores(run: Run) -> Figure:
     for axes in (loss, latency):
         axes.yaxis.set_major_formatter("{x:g}")
     for axes in (loss, depth):
-        _shade_settling(axes, run)
+        _shade(axes, run, run.verdict.settling, panels.GREY, "time to settle")
     for axes in figure.axes:
         panels.legend_below(axes)
     return figure
 
 
-def _shade_settling(axes: Axes, run: Run) -> None:
-    edges = np.flatnonzero(np.diff(run.verdict.settling, prepend=False, append=False))
-    for index, (start_s, end_s) in enumerate(edges.reshape(-1, 2) * run.card.simulation.block_s):
-        label = None if index else "time to settle"
-        axes.axvspan(start_s, end_s, color=panels.GREY, alpha=0.2, lw=0, label=label)
+def _shade(axes: Axes, run: Run, blocks: Mask, colour: str, label: str) -> None:
+    edges = np.flatnonzero(np.diff(blocks, prepend=False, append=False)).reshape(-1, 2)
+    spans_s = edges * run.card.simulation.block_s
+    if len(spans_s):
+        bars = [[(at, 0), (at, 1), (to, 1), (to, 0)] for at, to in spans_s]
+        shades = PolyCollection(bars, color=colour, alpha=0.2, lw=0, label=label)
+        shades.set_transform(axes.get_xaxis_transform())
+        axes.add_collection(shades, autolim=False)
+
+
+def _draw_sources(run: Run) -> Figure:
+    assert run.card.last is not None
+    seq, weights = run.card.last
+    figure = Figure(figsize=(11, 4), dpi=120, layout="constrained")
+    has_map = views.has_sky_map(run.card.simulation.geometry)
+    panels.draw_tracks(tracks := figure.add_subplot(1, 1 + has_map, 1), run.card)
+    panels.legend_below(tracks)
+    if has_map:
+        panels.draw_sky(
+            sky := figure.add_subplot(122), run.card.simulation.truth(seq), weights.centre
+        )
+        sky.set_title("The last beam over the sky")
+        panels.legend_below(sky)
+    return figure
 
 
 def _draw_last_block(run: Run) -> Figure:
@@ -86,9 +115,9 @@ def _draw_last_block(run: Run) -> Figure:
     panels.draw_shape(shape, run.card)
     beams = {
         "optimum": (truth.optimum_weights, panels.GREY),
-        run.tally.method: (weights.w, panels.BLUE),
+        run.tally.method: (weights.centre, panels.BLUE),
     }
     panels.draw_patterns(pattern, truth, beams)
-    pattern.set_title("Beam pattern")
+    pattern.set_title("Beam pattern" + " at the carrier" * run.card.is_filtered)
     panels.legend_below(pattern)
     return figure

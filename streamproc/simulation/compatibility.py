@@ -122,10 +122,6 @@ def _check_bands(scenario: Scenario, config: Config) -> None:
 def _check_elements(scenario: Scenario, geometry: Geometry, config: Config) -> None:
     pattern, truth = scenario.pattern or config.pattern, scenario.coupling.truth
     config.array.build(pattern)
-    if truth != "none" and len(pattern.files or ()) > 1:
-        raise InputError(
-            'coupling.truth: a pattern file for each element holds the coupling already; use "none"'
-        )
     points_m = np.array([geometry.base_m, *geometry.basis_m])
     if truth == "dipoles" and np.ptp(points_m[..., 2], axis=1).any():
         raise InputError('coupling.truth: "dipoles" stand side by side, so they need one height, z')

@@ -20,12 +20,12 @@ class Fixtures:
     @classmethod
     def load(cls, config: Config, scenario: Scenario) -> "Fixtures":
         """Raises `InputError`."""
-        pilot = None
+        pilot, truth = None, scenario.coupling.truth
         if config.pilot.file and any(source.pilot for source in scenario.source):
             period, rate_hz = config.pilot.period_snapshots, config.array.sample_rate_hz
             pilot = read_pilot(config.pilot.file, period, rate_hz)
         return cls(
-            true_coupling(scenario.coupling.truth, config.array.build()),
-            true_elements(scenario.pattern or config.pattern, config.array),
+            true_coupling(truth, config.array.build()),
+            true_elements(scenario.pattern or config.pattern, config.array, truth != "none"),
             pilot,
         )

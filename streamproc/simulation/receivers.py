@@ -26,9 +26,11 @@ class TrueReceivers:
         self._skews = errors.skew_snapshots * Draw.SKEW.rng(seed).standard_normal(channels)
         strength = errors.ripple / len(_ECHOES) ** 0.5
         self._echoes = strength * Draw.RIPPLE.gaussian(seed, 0, len(_ECHOES), channels)
-        self.are_flat = not (errors.skew_snapshots or errors.ripple or self._slips)
+        self._measured = measured = self._known.calibration.responses
+        self.are_flat = measured.is_flat and not (self._skews.any() or errors.ripple or self._slips)
         slipped = sum(abs(fault.snapshots or 0) for fault in self._slips)
-        self.reach_snapshots = int(np.abs(self._skews).max() + slipped) + max(_ECHOES) + 1
+        lag = np.abs(self._skews + measured.delays).max() + slipped
+        self.reach_snapshots = int(lag + 2 * measured.reach + max(_ECHOES) + 1)
         """No channel is earlier or later than this."""
 
     def alive(self, t_s: float) -> Mask:
@@ -42,17 +44,16 @@ class TrueReceivers:
         wired: Complex = (self._gains * self.alive(t_s))[:, None] * self._known.wire(per_element)
         return wired
 
-    def delays(self, t_s: float) -> Real:
+    def filters(self, frequencies: Real, t_s: float) -> Complex:
+        """Each channel's gain beyond `wire`'s, (frequencies, channels), by cycles a snapshot."""
+        turns = -2j * np.pi * frequencies[:, None]
+        filters: Complex = np.exp(turns * self._delays(t_s))
+        filters *= 1 + np.exp(turns * _ECHOES) @ self._echoes
+        return filters if self._measured.is_flat else filters * self._measured.at(frequencies)
+
+    def _delays(self, t_s: float) -> Real:
         """How late each channel is, in snapshots, (channels,)."""
         delays = self._skews.copy()
         for fault in self._slips:
             delays[fault.channel] += (fault.snapshots or 0) * fault.is_on(t_s)
         return delays
-
-    def filters(self, frequencies: Real, t_s: float) -> Complex:
-        """Each channel's gain beyond `wire`'s, (frequencies, channels), by cycles a snapshot."""
-        turns = -2j * np.pi * frequencies[:, None]
-        filters: Complex = np.exp(turns * self.delays(t_s)) * (
-            1 + np.exp(turns * _ECHOES) @ self._echoes
-        )
-        return filters

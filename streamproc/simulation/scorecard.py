@@ -59,7 +59,7 @@ class Scorecard:
     @property
     def is_filtered(self) -> bool:
         """Whether the processor filters its samples, so that the beam itself is scored."""
-        return self.last is not None and getattr(self.last[1], "filters", None) is not None
+        return self.last is not None and self.last[1].filters is not None
 
     @property
     def remark(self) -> str | None:

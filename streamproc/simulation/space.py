@@ -21,12 +21,6 @@ def angles_of(directions: Real) -> tuple[Real, Real]:
     return np.degrees(np.arctan2(x, y)), np.degrees(np.arctan2(z, np.hypot(x, y)))
 
 
-def apart_deg(first: Real, second: Real) -> Real:
-    """The angle between unit vectors, (…, 3)."""
-    angles: Real = np.degrees(np.arccos(np.clip(np.sum(first * second, axis=-1), -1, 1)))
-    return angles
-
-
 def rotation(attitude_deg: ArrayLike) -> Real:
     """(3, 3), from the axes of a body at [roll, pitch, yaw] to those that it was turned in."""
     (cr, cp, cy), (sr, sp, sy) = (f(np.radians(attitude_deg)) for f in (np.cos, np.sin))

@@ -41,7 +41,7 @@ def test_the_example_passes_with_the_default_method(tmp_path, hil):
     assert not failures(tmp_path)
     page = (tmp_path / "out/report.html").read_text()
     assert "<title>PASS" in page
-    assert re.findall(r'(?:src|href)="(.{14})', page) == 2 * ["data:image/png"]
+    assert re.findall(r'(?:src|href)="(.{14})', page) == 3 * ["data:image/png"]
 
 
 def test_the_example_fails_with_smi(tmp_path, hil):

@@ -4,6 +4,7 @@ import pytest
 from streamproc import load_config, templates
 from streamproc.messages.types import Attitude
 from streamproc.simulation import Scenario, Simulation
+from tests.patterns.solvers import antenna, ffd
 from tests.simulation.scenes import JAMMER, LINE, WANTED, WAVELENGTH_M, simulate
 
 QUARTER_TURNS = [1, 1j, -1, -1j]
@@ -87,3 +88,14 @@ def test_elevations_drift_and_ranges_spread():
     assert truths[0].elevations_deg == pytest.approx([-15])
     ranges_m = np.sort([truth.ranges_m[0] for truth in truths])
     assert 2 < ranges_m[0] < 2.3 and 3.7 < ranges_m[-1] < 4
+
+
+def test_a_solvers_file_gives_the_elements_their_pattern(tmp_path):
+    upright_dipole = antenna(moment=(0, 0, 1), faces=(0, 0, 0))
+    (tmp_path / "one.ffd").write_text(ffd(upright_dipole, frequencies=[1e9]))
+    pattern = {"files": [tmp_path / "one.ffd"], "file_boresight": [0, 1, 0]}
+    level, raised = (
+        response({"angle_deg": angle_deg, "elevation_deg": elevation_deg}, pattern=pattern)
+        for angle_deg, elevation_deg in ((0, 0), (90, 60))
+    )
+    np.testing.assert_allclose(raised / level, 0.5 * np.array(QUARTER_TURNS), atol=1e-3)

@@ -4,29 +4,30 @@ import json
 import math
 import re
 from collections import deque
-from itertools import repeat
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from streamproc.array.sectors import field_of_view
 from streamproc.config import Config
 from streamproc.messages.descriptions import weights_from
 from streamproc.messages.results import Weights
+from streamproc.patterns import open_array
+from streamproc.pictures.views import widest_axes
 from streamproc.rig.monitor import curves
+from streamproc.rig.monitor.angles import Fields, describe_angles, describe_sources
 from streamproc.transport.client import DaemonView
-
-Fields = dict[str, Any]
 
 HISTORY_S, IDLE_S, _RATE_S = 60.0, 2.0, 2.0
 _RATES = ("snapshots_processed", "blocks_processed", "weights_sent", "telemetry_accepted")
+_OF_TRACKS = ("deg", "track", "is_wanted", "beam")
 
 
 class Board:
     """One thread updates it; any may read `document`."""
 
     def __init__(self, config: Config) -> None:
-        self._config, self._geometry = config, config.array.build()
+        self._config, self._geometry = config, open_array(config)
         self._recent: deque[Fields] = deque()
         self._history: deque[Fields] = deque()
         self._shown: Fields = {}
@@ -49,14 +50,17 @@ class Board:
             return
         connection, notice = _activity(status)
         self._shown = {"status": status, "rates": self._rates(status)}
-        if view is not None:
-            weights = weights_from(status["weights"], view.w)
+        self._shown["has_pilot"] = self._config.pilot.file is not None
+        weights = _weights(status) if status["weights"] else None
+        if view is not None and weights is not None:
             self._shown |= {
                 "shape": self._shape(weights),
-                "angles": self._angles(weights, view, status["scene"]),
+                "angles": describe_angles(
+                    self._config, self._geometry, weights, view, status["scene"]
+                ),
                 "channels": _channels(weights, view),
             }
-        self._remember(status, now_s, is_live=connection == "live")
+        self._remember(weights if connection == "live" else None, now_s)
         self._publish(connection, notice)
 
     def _publish(self, connection: str, notice: str | None) -> None:
@@ -76,50 +80,35 @@ class Board:
         span_s, before = status["uptime_s"] - recent[0]["uptime_s"], recent[0]["counters"]
         return {name: (status["counters"][name] - before[name]) / span_s for name in _RATES}
 
-    def _remember(self, status: Fields, now_s: float, is_live: bool) -> None:
-        if is_live and (weights := status["weights"]):
-            sinr_db = weights["estimate"].get("sinr_db")
-            self._history.append({"at_s": now_s, "sinr_db": sinr_db, "state": weights["state"]})
+    def _remember(self, weights: Weights | None, now_s: float) -> None:
+        if weights is not None:
+            sources = [{k: s.get(k) for k in _OF_TRACKS} for s in describe_sources(weights)]
+            past = {"sinr_db": weights.estimate.sinr_db, "state": weights.state, "sources": sources}
+            self._history.append(past | {"at_s": now_s})
         while self._history and self._history[0]["at_s"] < now_s - HISTORY_S:
             self._history.popleft()
         self._shown["history"] = [past | {"at_s": past["at_s"] - now_s} for past in self._history]
 
     def _shape(self, weights: Weights) -> Fields:
         geometry, estimated = self._geometry, weights.estimate.acp
+        axes = widest_axes(geometry)
+        shape = {"axes": ["xyz"[axis] for axis in axes], "design_m": geometry.positions()[:, axes]}
         if not geometry.acp_count:
-            return {"names": [], "design_m": geometry.positions()}
+            return shape | {"names": []}
         is_wing = self._config.array.geometry == "two-ring"
-        return {
+        return shape | {
             "names": ["R1", "R2"] if is_wing else [f"ACP {n}" for n in range(geometry.acp_count)],
             "unit": "m" if is_wing else "",
-            "design_m": geometry.positions(),
-            "telemetry_m": geometry.positions(weights.acp),
-            "estimate_m": None if estimated is None else geometry.positions(estimated),
+            "telemetry_m": geometry.positions(weights.acp)[:, axes],
+            "estimate_m": None if estimated is None else geometry.positions(estimated)[:, axes],
         }
 
-    def _angles(self, weights: Weights, view: DaemonView, scene: Fields) -> Fields:
-        geometry, estimate = self._geometry, weights.estimate
-        span_deg = scene["search_deg"] or field_of_view(geometry, scene["look_deg"])
-        found_deg = curves.within(
-            [] if estimate.angles_deg is None else estimate.angles_deg, span_deg
-        )
-        aim_deg = scene["look_deg"] if estimate.wanted_deg is None else estimate.wanted_deg
-        look_deg, aim_deg = curves.within([scene["look_deg"], aim_deg], span_deg)
-        grid_deg = curves.angle_grid(geometry, span_deg, found_deg)
-        responses = curves.responses(geometry, view, estimate, grid_deg)
-        gains_db = curves.pattern_db(view.w, curves.responses(geometry, view, estimate, found_deg))
-        powers_db = repeat(None) if estimate.powers_db is None else estimate.powers_db
-        sources = [
-            {"deg": deg, "power_db": power, "gain_db": gain, "is_wanted": abs(deg - aim_deg) < 1e-6}
-            for deg, power, gain in zip(found_deg, powers_db, gains_db, strict=False)
-        ]
-        return {
-            "deg": grid_deg.round(3),
-            "pattern_db": curves.pattern_db(view.w, responses).round(2),
-            "spectrum_db": curves.spectrum_db(view, responses).round(2),
-            "look_deg": look_deg,
-            "sources": sorted(sources, key=lambda source: source["deg"]),
-        }
+
+def _weights(status: Fields) -> Weights:
+    """All that the status says of them, which leaves out `w`."""
+    none = np.zeros(0, dtype=complex)
+    beams = {name: weights_from(each, none) for name, each in status.get("beams", {}).items()}
+    return replace(weights_from(status["weights"], none), beams=beams)
 
 
 def _activity(status: Fields) -> tuple[str, str | None]:

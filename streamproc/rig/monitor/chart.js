@@ -1,6 +1,6 @@
 // Small SVG charts. Text only ever goes in as text nodes.
 
-const MARGIN = { left: 36, right: 12, top: 16, bottom: 20 };
+const MARGIN = { left: 40, right: 12, top: 16, bottom: 20 };
 const TICK_SPACING = { x: 60, y: 30 };
 
 /** `value` with `digits` decimals and a true minus sign, or a dash if there is none. */
@@ -30,7 +30,7 @@ export class Chart {
   }
 
   /** Sets the ranges and draws the grid. Call before drawing data. */
-  axes(xRange, yRange, { xUnit = "", leastXStep = 0, hasY = true } = {}) {
+  axes(xRange, yRange, { xUnit = "", yUnit = "", leastXStep = 0, hasY = true } = {}) {
     Object.assign(this, { xRange, yRange });
     const label = (value) => String(value).replace("-", "−");
     for (const x of ticks(xRange, this.width / TICK_SPACING.x, leastXStep)) {
@@ -39,7 +39,7 @@ export class Chart {
     }
     for (const y of hasY ? ticks(yRange, this.height / TICK_SPACING.y, 0) : []) {
       this.add("line", { x1: MARGIN.left, x2: this.x(xRange[1]), y1: this.y(y), y2: this.y(y) });
-      this.text(MARGIN.left - 6, this.y(y) + 4, label(y), "", "end");
+      this.text(MARGIN.left - 6, this.y(y) + 4, label(y) + yUnit, "", "end");
     }
     return this;
   }
@@ -65,6 +65,13 @@ export class Chart {
 
   dot(x, y, radius, style) {
     this.add("circle", { class: style, cx: this.x(x), cy: this.y(y), r: radius });
+  }
+
+  /** A picture that fills the plot. */
+  image(href) {
+    const { width, height } = this;
+    const box = { x: MARGIN.left, y: MARGIN.top, width, height };
+    this.add("image", { href, ...box, preserveAspectRatio: "none" });
   }
 
   /** A bar from the bottom up to `y`. */

@@ -1,25 +1,16 @@
 """The monitor's curves, from the matrices behind the daemon's last update."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from streamproc.array.geometry import Geometry
 from streamproc.arraytypes import Complex, Real
-from streamproc.messages.results import Estimate
 from streamproc.transport.client import DaemonView
 
 _POINTS_PER_BEAMWIDTH, _LEAST_POINTS, _MOST_POINTS = 12, 361, 1441
 # Of the mean power. Enough to invert a singular covariance, and far below any noise.
 _LOADING = 1e-9
 _FLOOR = 1e-12
-
-
-def within(angles_deg: Iterable[float], span_deg: tuple[float, float]) -> Real:
-    """The same directions, in the turn that is centred on the span."""
-    start_deg = sum(span_deg) / 2 - 180.0
-    turned: Real = (np.fromiter(angles_deg, float) - start_deg) % 360.0 + start_deg
-    return turned
+_DEAF = 1e-3
 
 
 def angle_grid(geometry: Geometry, span_deg: tuple[float, float], sources_deg: Real) -> Real:
@@ -29,28 +20,23 @@ def angle_grid(geometry: Geometry, span_deg: tuple[float, float], sources_deg: R
     return np.union1d(grid, sources_deg.clip(*span_deg))
 
 
-def responses(
-    geometry: Geometry, view: DaemonView, estimate: Estimate, angles_deg: Real
-) -> Complex:
-    """The channels' responses as the daemon believes them to be, (channels, angles)."""
-    acp = view.acp if estimate.acp is None else estimate.acp
-    coupled: Complex = view.coupling @ geometry.steering(angles_deg, acp)
-    return coupled if estimate.gains is None else estimate.gains[:, None] * coupled
-
-
 def pattern_db(w: Complex, responses: Complex) -> Real:
     """The beam's gain |wᴴa|² at each angle."""
     return _decibels(np.abs(w.conj() @ responses) ** 2)
 
 
 def spectrum_db(view: DaemonView, responses: Complex) -> Real:
-    """Capon's spectrum 1 / (aᴴR⁻¹a) on the channels in use, over its lowest point."""
+    """Capon's spectrum aᴴa / (aᴴR⁻¹a) on the channels in use, over its lowest point."""
     used = np.flatnonzero(view.w)
     covariance, responses = view.covariance[np.ix_(used, used)], responses[used]
+    lengths = np.linalg.norm(responses, axis=0)
+    is_heard = lengths > _DEAF * lengths.max()
     powers, vectors = np.linalg.eigh(covariance)
     powers = powers.clip(_LOADING * powers.mean())
-    power = 1 / ((1 / powers) @ np.abs(vectors.conj().T @ responses) ** 2)
-    return _decibels(power / power.min())
+    inverse = (1 / powers) @ np.abs(vectors.conj().T @ responses) ** 2
+    # Where the elements are deaf, the formula is 0 / 0.
+    power = lengths**2 / np.where(is_heard, inverse, np.nan)
+    return _decibels(power / np.nanmin(power))
 
 
 def channel_power_db(view: DaemonView) -> Real:

@@ -1,15 +1,12 @@
 // Draws state.json, which board.py writes. Text only ever goes in as text nodes.
 
 import { Chart, fixed } from "./chart.js";
+import { NO_DATA, byId, element, extent, lackOf, row, showSection } from "./dom.js";
+import * as sky from "./sky.js";
 
 const REFRESH_MS = 250;
 const TIMEOUT_MS = 3000;
-const HISTORY_S = 60;
-// A longer pause between two points of the history is a break in the stream.
-const BREAK_S = 1.5;
 const MOST_STRETCH = 4;
-const CAPTION_PX = 38;
-const NO_DATA = "No data yet";
 const LOSSES = {
   blocks_lost: "Blocks lost",
   messages_rejected: "Messages rejected",
@@ -25,17 +22,6 @@ const LOSSES = {
   sender_disconnects: "Sender disconnects",
 };
 
-const byId = (id) => document.getElementById(id);
-const extent = (values) => [Math.min(...values), Math.max(...values)];
-
-function element(tag, style, ...children) {
-  const node = document.createElement(tag);
-  if (style) node.className = style;
-  node.append(...children);
-  return node;
-}
-
-const row = (tag, cells, style) => element("tr", style, ...cells.map((c) => element(tag, "", c)));
 const term = (name, value, style) =>
   element("div", style, element("dt", "", name), element("dd", "", value));
 
@@ -57,15 +43,39 @@ function drawHeader({ connection, notice, control, status }) {
     ? [status.method, status.mode, `${status.channels} channels`, withPrefix(status.carrier_hz, "Hz")]
     : [];
   if (weights?.mcm) facts.push(`coupling ${weights.mcm}`);
+  if (weights?.filters) facts.push(`filters: ${weights.filters.stages.join(", ")}`);
   byId("facts").textContent = [...facts, control].filter(Boolean).join(" · ");
 }
 
-function drawNumbers({ status, rates }) {
+function describeAim({ wanted_deg, wanted_elevation_deg }, scene) {
+  const elevation = wanted_elevation_deg ?? scene?.look_elevation_deg ?? 0;
+  const up = Math.abs(elevation) < 0.05 ? "" : `, ${fixed(elevation, 1, "°")}`;
+  return fixed(wanted_deg ?? scene?.look_deg, 1, "°") + up;
+}
+
+function optionalFigures({ status, has_pilot }) {
+  const { attitude_deg, estimate } = status?.weights ?? {};
+  const figures = [];
+  if (attitude_deg) {
+    const angles = attitude_deg.map((angle) => fixed(angle, 0, "°"));
+    figures.push(term("Roll, pitch, yaw", angles.join(" ")));
+  }
+  if (estimate && (has_pilot || estimate.pilot_offset_hz != null)) {
+    const offset = estimate.pilot_offset_hz;
+    if (offset == null) figures.push(term("Pilot", "not heard"));
+    else figures.push(term("Pilot's offset", fixed(offset, 0, " Hz")));
+  }
+  return figures;
+}
+
+function drawNumbers(state) {
+  const { status, rates } = state;
   const estimate = status?.weights?.estimate ?? {};
   const fit = estimate.fit_quality == null ? null : 100 * estimate.fit_quality;
   byId("figures").replaceChildren(
     term("Estimated SINR", fixed(estimate.sinr_db, 1, " dB")),
-    term("Beam points at", fixed(estimate.wanted_deg ?? status?.scene.look_deg, 1, "°")),
+    term("Beam points at", describeAim(estimate, status?.scene)),
+    ...optionalFigures(state),
     term("Model fit", fixed(fit, 1, " %")),
     term("Snapshots", withPrefix(rates?.snapshots_processed, "S/s")),
     term("Blocks", fixed(rates?.blocks_processed, 0, " /s")),
@@ -78,45 +88,6 @@ function drawNumbers({ status, rates }) {
       return term(label, fixed(count, 0), count ? "raised" : "");
     }),
   );
-}
-
-const kindOf = (source) => (source.is_wanted ? "wanted" : "interferer");
-
-function drawAngles({ angles }) {
-  const [pattern, spectrum] = [new Chart("pattern"), new Chart("spectrum")];
-  if (!angles) return [pattern, spectrum].forEach((chart) => chart.empty(NO_DATA));
-  const span = extent(angles.deg);
-  const top = (values) => Math.max(10 * Math.ceil(Math.max(...values) / 10 + 0.1), 10);
-  const curve = (values) => angles.deg.map((deg, index) => [deg, values[index]]);
-  pattern.axes(span, [-80, top(angles.pattern_db)], { xUnit: "°" });
-  pattern.line(curve(angles.pattern_db), "beam", { filled: true });
-  pattern.vertical(angles.look_deg, "marker look");
-  spectrum.axes(span, [0, top(angles.spectrum_db)], { xUnit: "°" });
-  spectrum.line(curve(angles.spectrum_db), "spectrum", { filled: true });
-  let lastCaption = -Infinity;
-  for (const source of angles.sources) {
-    for (const chart of [pattern, spectrum]) chart.vertical(source.deg, `marker ${kindOf(source)}`);
-    pattern.dot(source.deg, source.gain_db, 3.5, kindOf(source));
-    if (pattern.x(source.deg) - lastCaption < CAPTION_PX) continue;
-    pattern.caption(source.deg, fixed(source.deg, 1, "°"), kindOf(source));
-    lastCaption = pattern.x(source.deg);
-  }
-}
-
-function drawSources({ angles, status }) {
-  const rows = (angles?.sources ?? []).map((source) => {
-    const cells = [kindOf(source), fixed(source.deg, 2, "°"), fixed(source.power_db, 1, " dB")];
-    return row("td", cells, kindOf(source));
-  });
-  let heading = ["", "angle", "power over noise"];
-  if (!angles) heading = [NO_DATA];
-  else if (!status.weights.estimate.angles_deg) heading = [lackOf("directions", status)];
-  else if (!rows.length) heading = ["None"];
-  byId("sources").replaceChildren(row("th", heading), ...rows);
-}
-
-function lackOf(what, { method, weights }) {
-  return weights.state === "held" ? "The weights are held" : `${method} estimates no ${what}`;
 }
 
 function drawShape({ shape, status }) {
@@ -141,7 +112,8 @@ function drawShape({ shape, status }) {
   const perPixel = 1.12 * Math.max(across, up);
   const around = ([low, high], size) => [(low + high - size) / 2, (low + high + size) / 2];
   chart.axes(around(x, perPixel * chart.width), around(y, (perPixel * chart.height) / stretch));
-  byId("shape-scale").textContent = stretch > 1 ? `cm, y × ${stretch}` : "cm";
+  const times = stretch > 1 ? ` × ${stretch}` : "";
+  byId("shape-scale").textContent = `${shape.axes[1]}${times} over ${shape.axes[0]}, cm`;
   const dots = (name, radius, style) => points(name).forEach((p) => chart.dot(...p, radius, style));
   if (shape.unit) chart.line(points("design"), "design");
   else dots("design", rows.length ? 2 : 4, rows.length ? "design" : "used");
@@ -155,11 +127,11 @@ function drawHistory({ history = [], status }) {
   const levels = history.map((past) => past.sinr_db).filter((level) => level != null);
   const [low, high] = levels.length ? extent(levels) : [0, 0];
   const range = [5 * Math.floor(low / 5 - 0.4), 5 * Math.ceil(high / 5 + 0.2)];
-  chart.axes([-HISTORY_S, 0], range, { xUnit: " s", hasY: levels.length > 0 });
+  chart.axes([-sky.HISTORY_S, 0], range, { xUnit: " s", hasY: levels.length > 0 });
   const runs = [[]];
   history.forEach((past, index) => {
     const next_s = history[index + 1]?.at_s ?? 0;
-    const isBreak = next_s - past.at_s > BREAK_S;
+    const isBreak = next_s - past.at_s > sky.BREAK_S;
     if (!isBreak) chart.bar(past.at_s, next_s + 0.1, range[0], past.state);
     runs.at(-1).push([past.at_s, past.sinr_db]);
     if (isBreak || past.sinr_db == null) runs.push([]);
@@ -180,6 +152,19 @@ function drawChannels({ channels }) {
   });
 }
 
+function drawEqualiser({ status }) {
+  const { delays, ripple_db } = status?.weights?.filters ?? {};
+  if (!delays) return;
+  const most = 1.2 * Math.max(...delays.map(Math.abs), 0.1);
+  const chart = new Chart("equaliser");
+  chart.axes([-0.6, delays.length - 0.4], [-most, most], { leastXStep: 1 });
+  delays.forEach((delay, index) => {
+    chart.line([[index, 0], [index, delay]], "used");
+    chart.dot(index, delay, 3, "used");
+  });
+  byId("ripple").textContent = ripple_db ? fixed(Math.max(...ripple_db), 2, " dB") : "–";
+}
+
 async function refresh(last) {
   let state;
   try {
@@ -188,8 +173,11 @@ async function refresh(last) {
     state = { ...last, connection: "gone", notice: "`streamproc monitor` is not answering." };
   }
   setTimeout(refresh, REFRESH_MS, state);
-  const parts = [drawHeader, drawNumbers, drawAngles, drawSources, drawShape, drawHistory];
-  for (const draw of [...parts, drawChannels]) draw(state);
+  sky.arrangeSky(state);
+  showSection("equaliser", state.status?.weights?.filters?.delays);
+  const parts = [drawHeader, drawNumbers, drawShape, drawHistory, drawChannels, drawEqualiser];
+  const skyParts = [sky.drawAngles, sky.drawMap, sky.drawSources, sky.drawTracks, sky.drawBeams];
+  for (const draw of [...parts, ...skyParts]) draw(state);
 }
 
 refresh({});

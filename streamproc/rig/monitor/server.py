@@ -22,9 +22,7 @@ POLL_INTERVAL_S, _ANSWER_TIMEOUT_S = 0.25, 1.5
 _FILES = {
     "/": ("page.html", "text/html"),
     "/page.css": ("page.css", "text/css"),
-    "/page.js": ("page.js", "text/javascript"),
-    "/chart.js": ("chart.js", "text/javascript"),
-}
+} | {f"/{name}": (name, "text/javascript") for name in ("page.js", "chart.js", "dom.js", "sky.js")}
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",

@@ -6,8 +6,8 @@ import json
 import numpy as np
 import pytest
 
+from streamproc.pictures.views import within
 from streamproc.rig.launch import on_free_ports
-from streamproc.rig.monitor import curves
 from streamproc.rig.monitor.board import HISTORY_S, Board
 from streamproc.rig.monitor.server import poll
 from streamproc.transport.client import Link
@@ -47,7 +47,7 @@ def test_the_curves_show_the_beam_the_sources_and_a_dead_channel():
     assert max(angles["spectrum_db"]) == pytest.approx(30 + 10 * np.log10(22), abs=3)
     assert page["channels"].pop(5) == {"power_db": -120, "is_used": False, "is_sick": True}
     assert all(abs(c["power_db"]) < 1 and c["is_used"] > c["is_sick"] for c in page["channels"])
-    positions_m = client.geometry.positions([0.51, 1.02])
+    positions_m = client.geometry.positions([0.51, 1.02])[:, :2]
     np.testing.assert_allclose(page["shape"]["telemetry_m"], positions_m)
     np.testing.assert_allclose(page["shape"]["estimate_m"], positions_m, atol=0.003)
 
@@ -56,7 +56,7 @@ def test_a_fixed_array_with_a_method_that_estimates_nothing_and_one_snapshot():
     with watched(array=LINE, beamformer={"method": "conventional"}) as (client, inspect):
         client.step(client.block(1))
         page = shown(Board(client.config), *inspect())
-    assert page["shape"] == {"names": [], "design_m": LINE["positions_m"]}
+    assert page["shape"] == {"names": [], "axes": ["x", "y"], "design_m": LINE["positions_m"]}
     angles = page["angles"]
     assert angles["sources"] == [] and None not in angles["spectrum_db"]
     assert angles["deg"][np.argmax(angles["pattern_db"])] == pytest.approx(LOOK_DEG, abs=1)
@@ -103,4 +103,4 @@ def test_a_daemon_that_goes_and_comes_back():
 
 
 def test_angles_are_turned_into_a_span_that_crosses_the_back():
-    assert curves.within([-170, 170, 540], (90, 270)).tolist() == [190, 170, 180]
+    assert within([-170, 170, 540], (90, 270)).tolist() == [190, 170, 180]
