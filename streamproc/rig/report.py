@@ -1,11 +1,7 @@
 """A run as one HTML page that needs no other file and no network."""
 
-import base64
-import io
-from importlib.metadata import version
 from itertools import cycle
 
-import jinja2
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
@@ -14,38 +10,27 @@ from matplotlib.figure import Figure
 from streamproc.arraytypes import Mask
 from streamproc.pictures import panels, views
 from streamproc.rig.hil import Run
+from streamproc.rig.pages import render_page
 from streamproc.rig.verdict import quantity
-from streamproc.text.printable import printable
 
 _BEAM_COLOURS = (panels.GREEN, panels.ORANGE, "#cc79a7", "#56b4e9")
 
 
 def report_html(run: Run) -> str:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("streamproc.rig", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        finalize=lambda value: printable(value) if isinstance(value, str) else value,
-    )
-    pictures = {}
+    figures = {}
     if run.card.last is not None:
-        pictures["Scores over time"] = _png(_draw_scores(run))
-        pictures["Tracks"] = _png(_draw_sources(run))
-        pictures["The last block"] = _png(_draw_last_block(run))
-    return environment.get_template("report.html.jinja").render(
+        figures["Scores over time"] = _draw_scores(run)
+        figures["Tracks"] = _draw_sources(run)
+        figures["The last block"] = _draw_last_block(run)
+    simulation = run.card.simulation
+    return render_page(
+        "report.html.jinja",
         run=run,
-        simulation=run.card.simulation,
-        scenario=run.card.simulation.scenario,
-        pictures=pictures,
+        simulation=simulation,
+        scenario=simulation.scenario,
+        figures=figures,
         quantity=quantity,
-        version=version("streamproc"),
     )
-
-
-def _png(figure: Figure) -> str:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", metadata={"Software": None})
-    return base64.b64encode(buffer.getvalue()).decode()
 
 
 def _draw_scores(run: Run) -> Figure:

@@ -12,6 +12,7 @@ _STYLES = {
     "shape-fit": ("#0072b2", "o"),
     "md-incm": ("#d55e00", "s"),
     "incm": ("#009e73", "D"),
+    "meps": ("#5d3a9b", "*"),
     "dcrcb": ("#cc79a7", "v"),
     "eigenspace": ("#56b4e9", "^"),
     "dl-smi": ("#7a5c00", "P"),
@@ -19,7 +20,7 @@ _STYLES = {
     "conventional": ("#8a8a8a", "."),
 }
 _AXIS_TITLES = {"snr_db": "input SNR, dB", "snapshots": "snapshots in a block"}
-_PATTERN_COLUMNS = 4
+_PATTERN_COLUMNS = 3
 
 
 def draw_curves(result: Result) -> Figure:
@@ -50,7 +51,7 @@ def draw_curves(result: Result) -> Figure:
 def draw_patterns(result: Result) -> Figure:
     truth, columns = result.example.truth, min(len(result.methods), _PATTERN_COLUMNS)
     rows = math.ceil(len(result.methods) / columns)
-    figure = _titled(result, "the first run", (max(3 * columns, 9), 2.5 * rows + 1))
+    figure = _titled(result, "the first run", (max(4 * columns, 9), 2.3 * rows + 1))
     for index, (method, w) in enumerate(zip(result.methods, result.example.weights, strict=True)):
         axes = figure.add_subplot(rows, columns, index + 1)
         panels.draw_patterns(axes, truth, {method: (w, "black")})

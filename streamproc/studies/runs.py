@@ -7,14 +7,14 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from streamproc.array.geometry import wrap_deg
-from streamproc.array.sectors import field_of_view
 from streamproc.arraytypes import Complex
 from streamproc.messages.types import Acp, Attitude, Covariance, Snapshots
+from streamproc.pictures.views import azimuth_span
 from streamproc.pipeline.stages import Pipeline
 from streamproc.simulation import Simulation, Truth
 from streamproc.simulation.fixtures import Fixtures
 from streamproc.simulation.simulator import Simulated
-from streamproc.simulation.space import unit_vectors
+from streamproc.simulation.space import angles_of, unit_vectors
 from streamproc.studies.study import Scores, Study
 from streamproc.tables import open_lookup
 
@@ -67,7 +67,9 @@ class Bench:
             changes["block_snapshots"] = point
         elif point is not None:
             changes["source"] = [
-                source.model_copy(update={"power_db": point}) if source.wanted else source
+                source.model_copy(update={"power_db": point})
+                if source.is_wanted_by(None)
+                else source
                 for source in scenario.source
             ]
         return Simulation(config, scenario.model_copy(update=changes), self._fixtures)
@@ -119,12 +121,12 @@ def _feed(pipeline: Pipeline, messages: Iterator[Simulated]) -> Complex:
 def _score(trial: Trial) -> list[tuple[float, ...]]:
     """The fields of `Scores`, for each method."""
     truth = trial.truth
-    geometry = truth.array.geometry
-    angles_deg = np.linspace(*field_of_view(geometry, truth.look_deg[0]), 361)
-    off_beam = (
-        np.abs(wrap_deg(angles_deg - truth.angles_deg[truth.wanted])) >= geometry.beamwidth_deg
-    )
-    aside = truth.array.response(unit_vectors(angles_deg[off_beam]))
+    array, (aim, range_m) = truth.array, truth.aim
+    aim_deg, elevation_deg = angles_of(aim)
+    span_deg = azimuth_span(array.geometry, array.to_world.T, aim, np.zeros(0))
+    angles_deg = np.linspace(*span_deg, 361)
+    off_beam = np.abs(wrap_deg(angles_deg - aim_deg)) >= array.geometry.beamwidth_deg
+    aside = array.response(unit_vectors(angles_deg[off_beam], elevation_deg), range_m)
     return [
         (
             truth.optimum_db,

@@ -47,7 +47,13 @@ def test_the_example_passes_with_the_default_method(tmp_path, hil):
 def test_the_example_fails_with_smi(tmp_path, hil):
     shorter = EXAMPLE.replace("duration_s = 6.0", "duration_s = 1.0")
     assert hil(templates.CONFIG, shorter, *LOCKSTEP, "--set", "beamformer.method=smi")[0] == 1
-    assert set(failures(tmp_path)) == {"SINR loss", "null depth", "settling time"}
+    assert set(failures(tmp_path)) == {
+        "SINR loss",
+        "null depth",
+        "settling time",
+        "lost lock",
+        "bad while ok",
+    }
 
 
 def test_faults_reach_a_running_daemon_and_users_text_stays_text(tmp_path, hil):

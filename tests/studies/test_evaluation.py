@@ -104,3 +104,20 @@ def test_a_users_scenario_is_sampled_while_its_wanted_source_is_on():
     assert moments == {(10, 10), (11, 11), (12, 12)}
     with pytest.raises(InputError, match="needs a wanted source"):
         scenario_studies(config, scenario.updated(source=[wanted | {"on_s": 1}]), blocks=1)
+
+
+@pytest.mark.parametrize("effect", ["patterns", "elevation", "range"])
+def test_an_effect_costs_only_a_config_that_leaves_it_out(effect):
+    def loss_db(name):
+        trials = (next(Bench(STUDIES[name], ["shape-fit"]).trials(run, [30])) for run in range(5))
+        return np.median([trial.truth.loss_db(*trial.weights) for trial in trials])
+
+    assert loss_db(effect) < 1.5 < 3 < loss_db(f"no-{effect}")
+
+
+def test_studies_that_would_mislead_are_not_made():
+    config = make_config()
+    scenario = scenes.simulate(config, wideband=True).scenario
+    assert [study.name for study in scenario_studies(config, scenario, 1)] == ["snr"]
+    with pytest.raises(InputError, match=r"filters its samples \(equaliser\)"):
+        scenario_studies(config.updated(receivers={"equalise": True}), scenario, 1)
