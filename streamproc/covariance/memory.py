@@ -3,6 +3,7 @@
 import numpy as np
 
 from streamproc.array.geometry import Geometry, directions
+from streamproc.arraytypes import Complex
 from streamproc.covariance.moments import Moments
 
 # The memory is halved when the shape has moved by this much rms phase across the array. An
@@ -10,6 +11,7 @@ from streamproc.covariance.moments import Moments
 _MOTION_PHASE_RAD = 0.01
 # Motion or a change leaves this many snapshots a channel: fewer would cost more than the smear.
 _LEAST_SNAPSHOTS_PER_CHANNEL = 4
+_SMALL_STEP_RAD = 0.04
 
 
 def default_memory_snapshots(channels: int) -> int:
@@ -33,29 +35,38 @@ class Memory:
         self.clear()
 
     def clear(self) -> None:
-        self._moments: Moments | None = None
+        self.moments: Moments | None = None
         self._since_change: Moments | None = None
+
+    def turn(self, factors: Complex) -> None:
+        """Follow a change in the channels' phases, (channels,)."""
+        # The memory holds some of a large step already, which would be turned too far.
+        is_small = np.abs(np.angle(factors)).max() < _SMALL_STEP_RAD
+        self.moments = self.moments.turned(factors) if self.moments and is_small else None
+        self._since_change = None
 
     def merge(self, fresh: Moments, keep: float, acp: list[float], has_changed: bool) -> Moments:
         """Age the memory by `keep` or more, and add `fresh`, which was taken at shape `acp`.
 
         After a change the old snapshots go, as soon as there are enough new ones to stand alone.
         """
-        old, merged = self._moments, fresh
+        old, merged = self.moments, fresh
+        least = self._least_snapshots * fresh.redundancy
+        keep **= 1 / fresh.redundancy  # the memory's length is in independent snapshots
         if self._since_change is not None:
             self._since_change = fresh.plus(self._since_change, keep)
         elif has_changed:
             self._since_change = fresh
         since = self._since_change
-        if since is not None and 2 * since.weight >= self._least_snapshots:
+        if since is not None and 2 * since.weight >= least:
             merged, self._since_change = since, None
         elif old is not None and keep > 0:
             moved = [now - then for now, then in zip(acp, self._mean_acp, strict=True)]
             blur = sum(moved[i] * moved[j] * value for i, j, value in self._blur)
             still = 0.0 if since else 1 / (1 + blur)
-            needed = (self._least_snapshots - fresh.weight) / old.weight
+            needed = (least - fresh.weight) / old.weight
             merged = fresh.plus(old, min(keep, max(keep * still, needed)))
             old_share = 1 - fresh.weight / merged.weight
             acp = [now - by * old_share for now, by in zip(acp, moved, strict=True)]
-        self._moments, self._mean_acp = merged, acp
+        self.moments, self._mean_acp = merged, acp
         return merged

@@ -28,11 +28,18 @@ class Moments(NamedTuple):
     squared_weight: float
     centre: float = 0.0
     """The weighted mean of the snapshots' places in the stream."""
+    redundancy: float = 1.0
+    """How many snapshots are worth one independent one."""
+
+    @property
+    def span(self) -> float:
+        """The number of equally weighted snapshots that would be as informative."""
+        return self.weight**2 / self.squared_weight
 
     @property
     def snapshots(self) -> float:
-        """The number of equally weighted snapshots that would be as informative."""
-        return self.weight**2 / self.squared_weight
+        """How many of those are independent."""
+        return max(self.span / self.redundancy, 1.0)
 
     def plus(self, older: "Moments", keep: float) -> "Moments":
         """These and `older`, whose weights are multiplied by `keep`."""
@@ -42,7 +49,18 @@ class Moments(NamedTuple):
             weight,
             self.squared_weight + keep**2 * older.squared_weight,
             older.centre + (self.centre - older.centre) * self.weight / weight,
+            self.redundancy,
         )
+
+    def turned(self, factors: Complex) -> "Moments":
+        """As if each channel's samples had been multiplied by its factor, (channels,)."""
+        scatter = self.scatter * np.outer(factors, factors.conj())
+        return self._replace(scatter=scatter, total=self.total * factors)
+
+    def centred(self, channels: Indices) -> Complex:
+        """The covariance about the mean, on `channels`."""
+        covariance, mean = self.averages(channels)
+        return covariance - np.outer(mean, mean.conj())
 
     def averages(self, channels: Indices) -> tuple[Complex, Complex]:
         """The mean of x xᴴ and of x, on `channels`, which are in rising order."""

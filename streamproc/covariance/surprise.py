@@ -22,14 +22,17 @@ class Expectation(NamedTuple):
     mean: Complex
     snapshots: float
 
-    def is_broken_by(self, fresh: Moments) -> bool:
-        """Whether `fresh` has power that R̂ lacks, or a channel has gone quiet."""
+    def is_broken_by(self, fresh: Moments, scatter: float) -> bool:
+        """Whether `fresh` has power that R̂ lacks, or a channel has gone quiet.
+
+        Narrow sources multiply the variance of its whitened power by `scatter`.
+        """
         size, count = len(self.channels), fresh.snapshots
         whitened_power, least_error = _compare(
             self.precision, self.mean, *fresh.averages(self.channels)
         )
         inflation = self.snapshots / (self.snapshots - size)
-        deviation = inflation * math.sqrt(size * (1 / count + inflation / self.snapshots))
+        deviation = inflation * math.sqrt(scatter * size * (1 / count + inflation / self.snapshots))
         if whitened_power - size * inflation > max(_DEVIATIONS * deviation, _LEAST_SURPRISE):
             return True
         return count >= 16 and least_error < min(0.4, math.exp(-_DEVIATIONS / math.sqrt(count)))

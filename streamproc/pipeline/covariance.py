@@ -6,18 +6,22 @@ import numpy as np
 
 from streamproc.array.geometry import Geometry
 from streamproc.array.manifold import Manifold
-from streamproc.array.sectors import sector_grid
-from streamproc.arraytypes import Complex
+from streamproc.arraytypes import Complex, Real
 from streamproc.config.scene import SceneConfig
 from streamproc.covariance.accumulator import Batch
 from streamproc.covariance.memory import Memory
 from streamproc.covariance.moments import Moments
 from streamproc.kernels.clipping import clipping_channels
-from streamproc.methods.base import ROUTINE_SHARE, Observation
+from streamproc.methods.base import ROUTINE_SHARE, Observation, Solution
 from streamproc.pipeline.conditioning import Conditioning
+from streamproc.receivers.alignment import ALL_OUT_OF_STEP
+from streamproc.receivers.diagnosis import facing_of
 from streamproc.receivers.health import Health, assess, describe
-from streamproc.receivers.offsets import Offsets, resembles
+from streamproc.receivers.offsets import Offsets, is_wanted_carrier, with_offset_nulled
+from streamproc.receivers.watch import News, Watch
 from streamproc.receivers.wiring import Receivers
+
+_MOST_LOOK_POINTS = 257
 
 
 class View(NamedTuple):
@@ -38,12 +42,23 @@ class Observed(NamedTuple):
     offset: Complex | None
     """The DC offsets in the observation's terms, (M,), if they matter."""
 
+    def restore(self, solution: Solution) -> None:
+        """Add what was kept from the method to each beam's unwanted covariance."""
+        images = self.terms.images()
+        for beam in (solution, *solution.further):
+            if images is not None:
+                beam.unwanted = beam.unwanted + images
+            if self.offset is not None:
+                beam.unwanted = with_offset_nulled(beam.unwanted, beam.response, self.offset)
+
 
 class CovarianceStage:
     def __init__(self, geometry: Geometry, receivers: Receivers) -> None:
         self._geometry, self._receivers = geometry, receivers
         self._memory = Memory(geometry)
         self._offsets = Offsets(geometry.channels)
+        self._facing = facing_of(geometry, receivers.elements)
+        self._watch = Watch(receivers, bool(len(self._facing)))
         self._health: Health | None = None
         self._assessed_at = 0.0
         self.view: View | None = None
@@ -65,59 +80,69 @@ class CovarianceStage:
         if batch.moments is None:
             reasons.append("input: silent" if batch.non_finite is None else "input: unusable")
             return None
-        moments, health = self._remember(batch, batch.moments)
-        reasons += health.reasons
+        watch = self._watch
+        news = watch.take_in(batch, self._memory.moments, self._health, manifold)
+        moments, health = self._remember(batch, news)
+        if watch.alignment.is_lost:
+            reasons.append(ALL_OUT_OF_STEP)
+            return None
+        reasons += health.reasons + watch.reasons()
         if len(health.channels) < 2:
             reasons.append("input: fewer than two working channels")
             return None
         self.view = View(moments, manifold)
 
-        offset = self._find_offset(batch.moments, health, scene, manifold, reasons)
-        terms = Conditioning(health, offset is not None, batch.exponent, self._geometry.channels)
+        offset = None
+        if self._offsets.update(news.fresh, health, watch.colour.redundancy):
+            offset = self._offsets.mean[health.channels]
+            sectors = self._look_sectors(scene, manifold, batch.pose.to_array)
+            if any(is_wanted_carrier(offset, each[health.channels], health) for each in sectors):
+                offset = None
+            else:
+                reasons += describe(self._offsets.affected(health), "DC offset")
+        terms = Conditioning(health, watch, offset is not None, batch.exponent)
         observation = terms.observe(moments, manifold, batch)
-        return Observed(observation, terms, None if offset is None else terms.as_observed(offset))
+        return Observed(observation, terms, None if offset is None else terms.offset(offset))
 
     def forget(self) -> None:
         self._memory.clear()
         self._offsets.clear()
+        self._watch = Watch(self._receivers, bool(len(self._facing)))
         self._health = None
 
-    def _remember(self, batch: Batch, fresh: Moments) -> tuple[Moments, Health]:
-        """Merge `fresh` into the memory, dropping what no longer holds, and judge the channels."""
+    def _remember(self, batch: Batch, news: News) -> tuple[Moments, Health]:
+        """Merge the news into the memory, dropping what no longer holds, and judge the channels."""
         earlier, allowed, acp = self._health, self._receivers.allowed, batch.shape.acp.tolist()
-        has_changed = bool(
-            earlier and earlier.expectation and earlier.expectation.is_broken_by(fresh)
-        )
-        moments = self._memory.merge(fresh, batch.keep, acp, has_changed)
-        is_recent = batch.end - self._assessed_at < ROUTINE_SHARE * moments.snapshots
-        if earlier and earlier.expectation and is_recent and not (has_changed or earlier.reasons):
+        if news.step is not None:
+            self._memory.turn(news.step)
+        moments = self._memory.merge(news.fresh, news.keep, acp, news.has_changed)
+        is_recent = batch.end - self._assessed_at < ROUTINE_SHARE * moments.span
+        is_routine = is_recent and not news.needs_verdict
+        if earlier and earlier.expectation and is_routine and not earlier.reasons:
             return moments, earlier.with_moments(moments)
         clipping = clipping_channels(batch.newest if batch.raw is None else batch.raw)
-        self._assessed_at = batch.end
-        health = assess(moments, allowed, clipping, earlier)
-        if earlier and moments is not fresh and earlier.excluded.keys() - health.excluded.keys():
-            # A channel is back, but the memory holds it as it was when sick.
+        self._assessed_at, slipped = batch.end, self._watch.alignment.faults
+        health = assess(moments, allowed, self._facing, clipping, slipped, earlier)
+        is_back = earlier and earlier.excluded.keys() - health.excluded.keys()
+        if is_back and moments is not news.fresh:
+            # The memory holds that channel as it was when sick.
             self._memory.clear()
-            moments = self._memory.merge(fresh, 0.0, acp, has_changed=False)
-            health = assess(moments, allowed, clipping, health)
+            moments = self._memory.merge(news.fresh, 0.0, acp, has_changed=False)
+            health = assess(moments, allowed, self._facing, clipping, slipped, health)
         self._health = health
         return moments, health
 
-    def _find_offset(
-        self,
-        fresh: Moments,
-        health: Health,
-        scene: SceneConfig,
-        manifold: Manifold,
-        reasons: list[str],
-    ) -> Complex | None:
-        """The DC offsets of the channels in use, if they matter."""
-        if not self._offsets.update(fresh, health):
-            return None
-        offset = self._offsets.mean[health.channels]
-        step_deg = max(self._geometry.beamwidth_deg / 4, scene.look_error_deg / 128)
-        look_deg = sector_grid(scene.look_deg, scene.look_error_deg, step_deg)
-        if resembles(offset, manifold.response(look_deg)[health.channels]):
-            return None
-        reasons += describe(self._offsets.affected(health), "DC offset")
-        return offset
+    def _look_sectors(
+        self, scene: SceneConfig, manifold: Manifold, to_array: Real | None
+    ) -> list[Complex]:
+        """For each beam, the responses across its look sector and a step beyond, (channels, n)."""
+        sectors = []
+        for look in scene.looks:
+            step_deg = self._geometry.beamwidth_deg / 8
+            reach_deg = look.look_error_deg + step_deg
+            points = min(2 * round(reach_deg / step_deg) + 3, _MOST_LOOK_POINTS)
+            azimuths_deg = look.look_deg + np.linspace(-reach_deg, reach_deg, points)
+            sectors.append(
+                manifold.response(azimuths_deg, look.look_elevation_deg, to_array=to_array)
+            )
+        return sectors

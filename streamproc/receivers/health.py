@@ -1,6 +1,6 @@
 """Which channels can be used, and how far each can be trusted."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from streamproc.arraytypes import Complex, Indices, Real
 from streamproc.covariance.moments import Moments
 from streamproc.covariance.surprise import Expectation
+from streamproc.receivers.alignment import OUT_OF_STEP
 from streamproc.receivers.diagnosis import FAULTS, NOISY, diagnose
 
 _LEAST_SNAPSHOTS = 8
@@ -30,6 +31,7 @@ class Health(NamedTuple):
     noise_power: float = 0.0
     """A rough figure; 0 if unknown."""
     expectation: Expectation | None = None
+    noisy: tuple[int, ...] = ()
 
     def with_moments(self, moments: Moments) -> "Health":
         """The same verdict, for a newer covariance."""
@@ -43,12 +45,19 @@ def describe(channels: Iterable[int], fault: str) -> tuple[str, ...]:
 
 
 def assess(
-    moments: Moments, allowed: Indices, clipping: list[int], earlier: Health | None
+    moments: Moments,
+    allowed: Indices,
+    facing: Real,
+    clipping: list[int],
+    slipped: Mapping[int, str],
+    earlier: Health | None,
 ) -> Health:
     """Judge the `allowed` channels. `earlier` stands where there is too little to go on."""
     snapshots = moments.snapshots
     can_invert = snapshots >= max(2 * len(allowed), len(allowed) + 16)
-    excluded = {} if can_invert or earlier is None else dict(earlier.excluded)
+    excluded = dict(slipped)
+    if earlier is not None and not can_invert:
+        excluded |= {c: fault for c, fault in earlier.excluded.items() if OUT_OF_STEP not in fault}
     warnings: tuple[str, ...] = ()
     if clipping:
         clipped = [channel for channel in clipping if channel in allowed]
@@ -62,7 +71,9 @@ def assess(
         covariance, mean = moments.averages(channels)
         if snapshots < _LEAST_SNAPSHOTS or len(channels) < 2:
             return Health(channels, excluded, _reasons(excluded) + warnings, covariance, mean)
-        found = diagnose(covariance, mean, snapshots, can_invert)
+        found = diagnose(
+            covariance, mean, snapshots, can_invert, facing[channels] if len(facing) else facing
+        )
         if found.is_plain or not found.faults.any():
             break
         for index in np.flatnonzero(found.faults):
@@ -71,13 +82,22 @@ def assess(
     reasons = _reasons(excluded) + warnings
     if not found.noise_power:
         return Health(channels, excluded, reasons + (SINGULAR,) * can_invert, covariance, mean)
-    scale = None
+    scale, noisy = None, []
     if not found.is_plain:
-        reasons += describe(channels[found.levels > NOISY], "noisy")
+        noisy = channels[found.levels > NOISY].tolist()
+        reasons += describe(noisy, "noisy")
         scale = found.levels**-0.5
     expectation = Expectation(channels, found.precision, mean, snapshots)
     return Health(
-        channels, excluded, reasons, covariance, mean, scale, found.noise_power, expectation
+        channels,
+        excluded,
+        reasons,
+        covariance,
+        mean,
+        scale,
+        found.noise_power,
+        expectation,
+        (*noisy,),
     )
 
 

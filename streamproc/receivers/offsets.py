@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from streamproc.arraytypes import Complex, Indices
+from streamproc.covariance.colour import Redundancy
 from streamproc.covariance.moments import Moments
 from streamproc.covariance.surprise import Expectation
 from streamproc.kernels.linalg import solve_hermitian
@@ -14,6 +15,8 @@ from streamproc.receivers.health import Health
 _MEMORY_SNAPSHOTS = 2**20
 # An offset below this share of the noise, after array gain, does no harm.
 _HARMLESS = 0.5
+# Capon's power over the noise's, after array gain, that shows a source.
+_CLEAR_SOURCE = 2.0
 
 
 class Offsets:
@@ -21,25 +24,26 @@ class Offsets:
 
     def __init__(self, channels: int) -> None:
         self.mean: Complex = np.zeros(channels, dtype=complex)
-        self._weight = 0.0
+        self._weight, self._redundancy = 0.0, 1.0
         self._without_offsets: Expectation | None = None
 
     def clear(self) -> None:
         self._weight = 0.0
 
-    def update(self, fresh: Moments, health: Health) -> bool:
+    def update(self, fresh: Moments, health: Health, redundancy: Redundancy) -> bool:
         """Take in `fresh`, and say whether the remembered samples have offsets that matter."""
         if health.expectation is None or health.expectation is self._without_offsets:
             return False
         channels, precision, mean, snapshots = health.expectation
         chance = (len(channels) + 8 * math.sqrt(len(channels)) + 8) / (snapshots - len(channels))
+        chance, self._redundancy = chance * redundancy.scatter, redundancy.sources
         if _whitened_power(precision, mean) <= max(chance, _HARMLESS):
             self.clear()
             self._without_offsets = health.expectation
             return False
         if _whitened_power(precision, mean - self.mean[channels]) > chance:
             self.clear()
-        self._weight = min(self._weight, _MEMORY_SNAPSHOTS) + fresh.weight
+        self._weight = min(self._weight, _MEMORY_SNAPSHOTS * redundancy.noise) + fresh.weight
         self.mean = self.mean + (fresh.total - fresh.weight * self.mean) / self._weight
         return True
 
@@ -47,16 +51,31 @@ class Offsets:
         """The channels whose offset stands out from the chance mean of their signals."""
         offset = self.mean[health.channels]
         offset_power, power = np.abs(offset) ** 2, health.covariance.diagonal().real
-        clear = offset_power * self._weight > 12 * (power - offset_power)
+        clear = offset_power * self._weight > 12 * self._redundancy * (power - offset_power)
         if not clear.any() and health.expectation is not None:
             clear[np.argmax(np.abs(health.expectation.precision @ offset))] = True
         return health.channels.compress(clear)
 
 
-def resembles(offset: Complex, responses: Complex) -> bool:
-    """Whether `offset`, (M,), is mostly one of `responses`, (M, n): a carrier at 0 Hz."""
-    overlap = np.abs(offset.conj() @ responses) / np.linalg.norm(responses, axis=0)
-    return bool(overlap.max() ** 2 > 0.5 * np.vdot(offset, offset).real)
+def is_wanted_carrier(offset: Complex, sector: Complex, health: Health) -> bool:
+    """Whether `offset`, (M,), is the wanted source's own carrier at 0 Hz.
+
+    `sector` has the responses across the look sector and just beyond it, (M, n). One offset on all
+    channels looks like a carrier from broadside, unless the sector has another source as well.
+    """
+    sizes = np.sum(np.abs(sector) ** 2, axis=0) + 1e-300
+    overlap = np.abs(offset.conj() @ sector) ** 2 / sizes
+    if overlap.max() <= 0.5 * np.vdot(offset, offset).real or health.expectation is None:
+        return False
+    precision = health.expectation.precision
+    noise_power = precision.trace().real / np.vdot(precision, precision).real
+    beside_the_sources = noise_power * np.sum(np.abs(precision @ offset) ** 2)
+    sampling = 4 * len(offset) / health.expectation.snapshots
+    if beside_the_sources < _HARMLESS + sampling * _whitened_power(precision, offset):
+        return True  # it comes from where a modulated source does
+    capon = sizes / (np.sum(sector.conj() * (precision @ sector), axis=0).real + 1e-300)
+    is_peak = (capon[1:-1] >= capon[:-2]) & (capon[1:-1] >= capon[2:])
+    return not (is_peak & (capon[1:-1] > _CLEAR_SOURCE * noise_power)).any()
 
 
 def with_offset_nulled(unwanted: Complex, response: Complex, offset: Complex) -> Complex:

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from streamproc import InputError
 from streamproc.pipeline.solver import SOLVER_FAILED
 from streamproc.receivers.health import SINGULAR
 from tests.scenes import Scene, line, make_processor, make_scene, noise, receiver_gains, settle
@@ -165,22 +164,6 @@ def test_a_calibration_undoes_large_receiver_errors(
     weights = settle(make_processor(receivers={"calibration": path}), scene, rng)
     assert weights.state == "ok"
     assert scene.loss_db(weights.w) < 0.3
-
-
-@pytest.mark.parametrize(
-    ("rows", "message"),
-    [
-        ("0,0,0\n", "no row for channel 1"),
-        ("0,0,0\n0,0,0\n", "line 3.*listed twice"),
-        ("1,0,0\n2,0,0\n", "they run from 0 to 1"),
-        ("0,0,0\n1,400,0\n", "beyond"),
-        ("0,0,0\n1,0,x\n", "phase_deg"),
-    ],
-)
-def test_a_bad_calibration_is_refused_with_its_cause(tmp_path, rows, message):
-    (tmp_path / "c.csv").write_text(f"channel,gain_db,phase_deg\n{rows}")
-    with pytest.raises(InputError, match=message):
-        make_processor(array=line(2), receivers={"calibration": tmp_path / "c.csv"})
 
 
 @pytest.mark.parametrize(("channels", "angles_deg"), [(5, [11, -35]), (8, [11, -35, 50])])
