@@ -100,11 +100,8 @@ class Boards:
         if self._is_due:
             gathered = self._gathered = fresh.plus(self._gathered, 1.0) if self._gathered else fresh
             if gathered.snapshots >= least:
-                step, latest, self._gathered = (
-                    self._look(gathered, health, manifold),
-                    gathered,
-                    None,
-                )
+                step = self._look(gathered, health, manifold)
+                latest, self._gathered = gathered, None
         elif self._reference is None and self._drifts.is_available and latest.snapshots >= least:
             self._reference = _Reference(latest, self._factors, health)
         # The one before last, since the last may hold the beginning of a change.
@@ -126,11 +123,12 @@ class Boards:
     def _look(self, gathered: Moments, health: Health, manifold: Manifold) -> Complex | None:
         reference, channels = self._reference, health.channels
         assert reference is not None
-        earlier, later = reference.sources(health), _sources(gathered, health)
+        earlier = reference.sources(health)
+        later = _sources(gathered, health).within(len(earlier.errors))
         known = (self._factors / reference.factors)[channels]
         found: Complex | None = None
         self._close = max(self._close - 1, 0)
-        if 0 < later.vectors.shape[1] <= earlier.vectors.shape[1] and len(channels) > 2:
+        if later is not None and len(channels) > 2:
             leak = Leak.between(earlier, later)
             found = self._explain(leak, known, later, self._motions(manifold, channels))
         if found is None:

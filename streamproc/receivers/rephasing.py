@@ -12,6 +12,7 @@ import numpy as np
 from streamproc.arraytypes import Complex, Indices, Real
 
 _LEAST_SOURCE_TO_NOISE = 4.0
+_FAINT_ERROR = 0.1  # that of a source some 12 times the noise
 # The share of a response's power by which real arrays differ from one moment to the next.
 _UNREST = 1e-4
 # A change is explained if no more than this share of it is left, beyond chance.
@@ -22,10 +23,17 @@ class Sources(NamedTuple):
     """The part of a covariance that stands clear of the noise."""
 
     vectors: Complex
-    """Its eigenvectors, (M, d)."""
+    """Its eigenvectors, the weakest first, (M, d)."""
     errors: Real
     """The variance of each in one noise dimension, times the number of snapshots, (d,)."""
     snapshots: float
+
+    def within(self, count: int) -> "Sources | None":
+        """The strongest `count` or fewer, if any others are too faint to count for certain."""
+        surplus = max(len(self.errors) - count, 0)
+        if (self.errors[:surplus] < _FAINT_ERROR).any() or surplus == len(self.errors):
+            return None
+        return Sources(self.vectors[:, surplus:], self.errors[surplus:], self.snapshots)
 
 
 def sources_of(covariance: Complex, snapshots: float) -> Sources:
