@@ -4,10 +4,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 from streamproc.errors import InputError
+from streamproc.recordings.arrays.mat import mat_variables
+from streamproc.recordings.arrays.matrices import read_matrices
+from streamproc.recordings.arrays.npy import npy_variables, npz_variables
 from streamproc.recordings.datatypes import HEAD_BYTES, likely_datatype
-from streamproc.recordings.mat import mat_variables
-from streamproc.recordings.matrices import read_matrices
-from streamproc.recordings.npy import npy_variables, npz_variables
 from streamproc.recordings.raw import named_datatype, read_raw
 from streamproc.recordings.request import Request
 from streamproc.recordings.sigmf.metadata import META

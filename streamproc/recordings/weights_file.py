@@ -97,7 +97,7 @@ class _Column:
                 self._dtype = np.promote_types(self._dtype, dtype)
         batch = self._blank(len(values))
         for row, value in given.items():
-            batch[row if value.shape == self._shape else (row, *map(slice, value.shape))] = value
+            batch[row, ...][tuple(map(slice, value.shape))] = value
         np.save(self.spool, batch)
         self._batches, self._updates = self._batches + 1, self._updates + len(values)
 

@@ -25,7 +25,13 @@ def process(tmp_path, monkeypatch, capsys):
     np.save("a.npy", SAMPLES)
 
     def run(*arguments, config=CONFIG, report=False):
-        start = ("process", saved(config, tmp_path), "--out", "out", *["--no-report"][report:])
+        start = (
+            "process",
+            saved(config, tmp_path),
+            "--out",
+            "out",
+            *["--no-report"] * (not report),
+        )
         return run_command(monkeypatch, capsys, *start, *arguments)
 
     return run

@@ -44,7 +44,7 @@ class Levels:
 
     @property
     def means(self) -> Complex:
-        return self._sums / max(self.segments, 1)
+        return np.asarray(self._sums / max(self.segments, 1), complex)
 
     def _measure(self, segment: Complex) -> None:
         segment = np.where(np.abs(segment) < 1e100, segment, 0)  # NaN too

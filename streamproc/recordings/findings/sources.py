@@ -81,7 +81,7 @@ class Moment:
     def pattern_db(self, azimuths_deg: ArrayLike, elevations_deg: ArrayLike) -> Real:
         """The beam's gain over that at its aim, in the world's axes and at the wanted range."""
         responses = self._responses(azimuths_deg, elevations_deg, self.range_m)
-        return _decibels(self._passed(responses) / max(self._passed(self._aimed), _FLOOR))
+        return _decibels(self._passed(responses) / self._passed(self._aimed).clip(_FLOOR))
 
     @cached_property
     def sources(self) -> list[SourceRow]:
@@ -111,7 +111,7 @@ class Moment:
         estimate = self.weights.estimate
         azimuth_deg, elevation_deg = entry(estimate.angles_deg), entry(estimate.elevations_deg, 0.0)
         place = azimuth_deg, elevation_deg, entry(estimate.ranges_m, math.inf)
-        null_db = entry(getattr(estimate, "nulls_db", None))
+        null_db = entry(estimate.nulls_db)
         if null_db is None:  # the model's errors then count against the null
             null_db = self._array_gain_db(self._aimed) - self._array_gain_db(
                 self._responses(*place)
@@ -140,7 +140,7 @@ class Moment:
 
     def _array_gain_db(self, response: Complex) -> float:
         """By how much the beam raises a source's power over the noise."""
-        heard = np.vdot(response, response).real / max(np.count_nonzero(self.weights.centre), 1)
+        heard = float(np.vdot(response, response).real / np.count_nonzero(self.weights.centre))
         return float(_decibels(self._passed(response) / max(heard, _FLOOR)))
 
 

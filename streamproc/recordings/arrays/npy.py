@@ -13,8 +13,8 @@ from typing import IO, Any
 import numpy as np
 
 from streamproc.errors import InputError
+from streamproc.recordings.arrays.variables import Cut, Variable
 from streamproc.recordings.samples import StoredArray
-from streamproc.recordings.variables import Cut, Variable
 
 _LOCAL_HEADER = struct.Struct("<26xHH")
 

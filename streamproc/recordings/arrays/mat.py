@@ -18,8 +18,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamproc.errors import InputError
+from streamproc.recordings.arrays.variables import Cut, Variable
 from streamproc.recordings.samples import StoredArray
-from streamproc.recordings.variables import Cut, Variable
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED, _COMPLEX_FLAG = 14, 15, 0x800

@@ -8,12 +8,12 @@ import numpy as np
 
 from streamproc.arraytypes import Block
 from streamproc.errors import InputError
-from streamproc.recordings.covariances import find_covariances, read_covariances
+from streamproc.recordings.arrays.covariances import find_covariances, read_covariances
+from streamproc.recordings.arrays.variables import Variable, stated_frequencies
 from streamproc.recordings.request import Request
 from streamproc.recordings.samples import REAL_VALUED, from_pairs, time_axis
 from streamproc.recordings.source import Source
 from streamproc.recordings.streams import Run, Stream
-from streamproc.recordings.variables import Variable, stated_frequencies
 
 # What an in-phase part is called, and its partner.
 _PARTNERS = {"i": "q", "re": "im", "real": "imag", "r": "i", "inphase": "quadrature"}

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from streamproc.errors import InputError
 from streamproc.messages.covariances import as_covariance
 from streamproc.messages.types import Covariance, Input, duration_ns
+from streamproc.recordings.arrays.variables import Variable
 from streamproc.recordings.source import Source, Tuning
-from streamproc.recordings.variables import Variable
 
 _NAMES = ("covariance", "covariances")
 
