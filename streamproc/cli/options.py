@@ -24,18 +24,3 @@ def with_config(function: Callable[..., Any]) -> Callable[..., Any]:
         return function(config=load_config(config, overrides), **arguments)
 
     return loading
-
-
-def with_recording_options(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Add `--telemetry` and `--block`, passed as `telemetry` and `block_snapshots`."""
-    telemetry = click.option(
-        "--telemetry", type=PATH, metavar="CSV", help="The array's shape during a recording."
-    )
-    block = click.option(
-        "--block",
-        "block_snapshots",
-        type=click.IntRange(min=1),
-        metavar="SNAPSHOTS",
-        help="A recording's block length.  [default: as recorded, or 1024]",
-    )
-    return telemetry(block(function))

@@ -15,6 +15,7 @@ from streamproc.recordings.findings.sources import Moment, wanted_index
 from streamproc.recordings.findings.survey import BeamSurvey, Survey
 
 _STATE_COLOURS = {"ok": GREEN, "degraded": ORANGE, "held": RED}
+_LEAST_SPAN = 6.0
 _PATTERN_FLOOR_DB, _MAP_FLOOR_DB = -80.0, -50.0
 
 
@@ -37,12 +38,12 @@ def draw_history(beam: BeamSurvey, duration_s: float) -> Figure:
     rows = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
     for axes, (field, label) in zip(rows, panels, strict=False):
         _draw_sources(axes, points, field)
-        _tidy(axes, label)
+        _tidy_over_time(axes, label)
     if panels:
         rows[0].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False)
     if np.isfinite(sinr_db).any():
         rows[-2].plot([point.time_s for point in points], sinr_db, ".-", color=BLUE, lw=1, ms=3)
-        _tidy(rows[-2], "beam's SINR, dB")
+        _tidy_over_time(rows[-2], "beam's SINR, dB")
     edges_s = [*(point.time_s for point in points), duration_s]
     for state, colour in _STATE_COLOURS.items():
         is_so = np.array([point.state == state for point in points], dtype=float)
@@ -164,6 +165,14 @@ def _density_db(levels: Levels, rate_hz: float) -> Real:
 
 def _figure(height: float) -> Figure:
     return Figure(figsize=(11, height), dpi=110, layout="constrained")
+
+
+def _tidy_over_time(axes: Axes, label: str) -> None:
+    """With room enough that the estimates' noise does not look like change."""
+    low, high = axes.get_ylim()
+    room = max(0.1 * (high - low), (_LEAST_SPAN - (high - low)) / 2)
+    axes.set_ylim(low - room, high + room)
+    _tidy(axes, label)
 
 
 def _tidy(axes: Axes, up: str, along: str = "") -> None:

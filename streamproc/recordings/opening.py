@@ -17,6 +17,7 @@ from streamproc.config import Config
 from streamproc.errors import InputError
 from streamproc.messages.limits import MAX_SNAPSHOTS
 from streamproc.messages.types import Acp, Attitude, Input
+from streamproc.recordings.attitude_log import read_attitude
 from streamproc.recordings.autopilot_log import TLOG, read_tlog_rows
 from streamproc.recordings.formats import read_file
 from streamproc.recordings.joining import join
@@ -100,7 +101,7 @@ def _read_logs(
     if attitude and attitude.suffix.lower() == TLOG:
         logs.append(read_tlog_rows(attitude, Attitude, config, span_ns))
     elif attitude:
-        raise InputError(f"{attitude}: attitude logs cannot be read yet")
+        logs.append(read_attitude(attitude, span_ns, timeout_s))
     return logs
 
 

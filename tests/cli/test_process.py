@@ -221,3 +221,16 @@ def test_one_channel_of_a_band_is_written_at_its_own_rate_and_centre(process, tm
     beam = sigmf.fromfile("out/beam.sigmf-meta")
     assert [capture["core:frequency"] for capture in beam.get_captures()] == [5e9 - 1e4]
     assert (len(beam), beam.get_global_field("core:sample_rate")) == (500, 125e3)
+
+
+def test_an_attitude_log_is_interpolated_and_turns_the_answer_into_the_world(
+    process, tmp_path, rng
+):
+    np.save("b.npy", SCENE.block(rng, 3000))
+    (tmp_path / "pose.csv").write_text(
+        "t (ms),roll (deg),pitch (deg),yaw (deg)\n0,0,0,90\n8,0,0,90.08\n"
+    )
+    config = LINE.updated(scene={"look_deg": 100.0})
+    output = process("b.npy", "--attitude", "pose.csv", "--block", 1000, config=config)[1]
+    assert np.allclose(np.load("out/weights.npz")["attitude_deg"][:, 2], [90, 90.01, 90.02])
+    assert float(re.search(r"(\S+)°.* wanted", output)[1]) == pytest.approx(101, abs=0.3)

@@ -46,10 +46,6 @@ def parse_date(text: str) -> Date:
     return Date(t_ns, 10 ** (9 - len(digits)))
 
 
-def parse_datetime(text: str) -> int:
-    return parse_date(text).t_ns
-
-
 def _unix_seconds(text: str) -> int:
     moment = datetime.fromisoformat(text.strip().upper())
     return (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) // timedelta(seconds=1)
