@@ -9,7 +9,7 @@ PACKAGE = Path(__file__).parents[1] / "streamproc"
 # Each may import only those before it.
 ORDER = [
     "errors", "arraytypes", "templates", "text", "kernels", "messages", "array", "config", "tables",
-    "patterns", "pilots", "telemetry", "covariance", "receivers", "tracks", "methods",
+    "patterns", "telemetry", "covariance", "receivers", "tracks", "methods", "pilots",
     "pipeline", "radios", "recordings", "simulation", "transport", "daemon", "pictures", "rig",
     "studies", "cli",
 ]  # fmt: skip

@@ -45,6 +45,10 @@ class Estimate:
     sinr_db: float | None = None
     fit_quality: float | None = None
     """The share of the sources' responses that the array model explains, 0 to 1."""
+    pilot_t_ns: int | None = None
+    """When the newest pilot began, on the blocks' clock. None while the beam does not go by it."""
+    pilot_offset_hz: float | None = None
+    """How far above the carrier the pilot arrives."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
