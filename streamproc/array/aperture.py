@@ -7,8 +7,10 @@ import numpy as np
 from streamproc.array.geometry import Geometry
 from streamproc.arraytypes import Real
 
-# An axis that resolves less than this resolves nothing: the array is flat along it.
-_FLAT = 0.02
+# Along an axis less sharp than these, the array is flat; or it is thin, and only a fit, not a
+# grid, can tell a source from its mirror image.
+_FLAT, _THIN = 0.002, 0.25
+_LEVEL = 0.02
 # What the differences between embedded patterns typically resolve, along any axis.
 _EMBEDDED_SHARPNESS = 0.15
 
@@ -34,7 +36,17 @@ class Aperture(NamedTuple):
     @property
     def is_level(self) -> bool:
         """Whether the array has no extent along z."""
-        return bool(np.linalg.norm(self.metric[:, 2]) < _FLAT * min(self.sharpness[0], 1.0))
+        return bool(np.linalg.norm(self.metric[:, 2]) < _LEVEL * min(self.sharpness[0], 1.0))
+
+    @property
+    def thin_axes(self) -> Real:
+        """The last axis unless the array is flat along it, and any other that is thin, (n, 3)."""
+        return self.axes[min(self.coarse().dimensions, 2) : self.dimensions]
+
+    def coarse(self) -> "Aperture":
+        """With the thin axes taken as flat."""
+        is_kept = self.sharpness >= _THIN * min(self.sharpness[0], 1.0)
+        return Aperture(self.axes, self.sharpness * is_kept)
 
     def nearest_image(self, u: Real, towards: Real) -> Real:
         """Of the directions that the array confuses with `u`, the nearest to `towards`."""

@@ -18,7 +18,7 @@ MAX_SEARCH_VALUES = 2**24
 # A grid's step, in beamwidths, and the longest at which a fit still starts near enough.
 _STEP, _LONGEST_STEP = 0.2, 0.35
 _MOST_AZIMUTHS_A_DEGREE = 4096 / 180
-_LONGEST_STEP_DEG = 15.0
+_LONGEST_STEP_DEG, _MARGIN_DEG = 15.0, 10.0
 # The sine of the angle within which a direction counts as lying in the array's plane.
 _IN_PLANE = 0.1
 
@@ -30,6 +30,13 @@ class Sky:
     azimuths_deg: Span
     elevations_deg: Span
     nearest_m: float | None = None
+
+    def holds(self, u: Real) -> bool:
+        """Whether it holds this direction, give or take what a fit may be off by."""
+        (low, high), (azimuth, elevation) = self.azimuths_deg, angles_of(u)
+        lowest, highest = self.elevations_deg
+        is_within = (azimuth - low + _MARGIN_DEG) % 360 <= high - low + 2 * _MARGIN_DEG
+        return bool(is_within and lowest - _MARGIN_DEG <= elevation <= highest + _MARGIN_DEG)
 
     def size(self, geometry: Geometry, acp: Real | None = None, step: float = _LONGEST_STEP) -> int:
         """How many points a grid takes at the least."""
@@ -57,7 +64,7 @@ class Sky:
         u = directions(azimuths, np.repeat(elevations, counts))
         if len(elevations) > 1:
             u = u[:, np.argsort(-(towards + np.array([0, 0, 1e-6])) @ u, kind="stable")]
-            cells = np.floor(aperture_of(geometry, acp).metric @ u / step).astype(int)
+            cells = np.floor(aperture_of(geometry, acp).coarse().metric @ u / step).astype(int)
             cells -= cells.min(axis=1, keepdims=True)
             keys = np.ravel_multi_index(tuple(cells), cells.max(axis=1) + 1)
             u = u[:, np.unique(keys, return_index=True)[1]]
@@ -92,17 +99,19 @@ def skies_to_search(
     `looks` is (3, beams), the main beam's first.
     """
     whole = Sky(azimuths_deg or ALL_ROUND, elevations_deg or ALL_ELEVATIONS, nearest_m)
-    layout, seen = aperture_of(geometry, acp, patterns=False), aperture_of(geometry, acp)
+    seen = aperture_of(geometry, acp)
+    layout = aperture_of(geometry, acp, patterns=False)
+    is_level, layout = layout.is_level, layout.coarse()
     look_deg = float(angles_of(looks[:, 0])[0])
     normal = layout.axes[2] * math.copysign(1.0, layout.axes[2] @ looks[:, 0])
     has_one_side = layout.dimensions == 2 and bool((normal @ looks).min() > _IN_PLANE)
     azimuths, elevations = whole.azimuths_deg, whole.elevations_deg
-    if layout.is_level and layout.dimensions == 1:
+    if is_level and layout.dimensions == 1:
         low, high = field_of_view(geometry, look_deg)
         azimuths, elevations = (round(low, 6), round(high, 6)), LEVEL
-    elif layout.is_level and np.abs(looks[2]).max() < _IN_PLANE:
+    elif is_level and np.abs(looks[2]).max() < _IN_PLANE:
         elevations = LEVEL
-    elif has_one_side and layout.is_level:
+    elif has_one_side and is_level:
         elevations = (0.0, 90.0) if normal[2] > 0 else (-90.0, 0.0)
     elif has_one_side and abs(normal[2]) < 1e-3:
         front_deg = round(float(angles_of(normal)[0]), 6)

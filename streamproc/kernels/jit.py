@@ -62,7 +62,10 @@ def _checksums(module_name: str) -> frozenset[int]:
     checksums = {zlib.crc32(Path(module.__file__ or "").read_bytes())}
     for value in list(vars(module).values()):
         origin = value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", "")
-        is_compiled = numba.extending.is_jitted(value) or origin.startswith("streamproc.kernels.")
+        is_ours = origin.startswith(
+            "streamproc." if inspect.ismodule(value) else "streamproc.kernels."
+        )
+        is_compiled = numba.extending.is_jitted(value) or is_ours
         if is_compiled and origin != module_name:
             checksums |= _checksums(origin)
     return frozenset(checksums)

@@ -77,7 +77,7 @@ def fit(
         cost = _cost(priors, parameters, walls, at, weighting)
         fraction = newton.longest_fraction(priors, step, count)
         for _ in range(_MOST_HALVINGS):
-            trial = newton.advance(parameters, freedom, step, fraction)
+            trial = newton.advance(parameters, priors, step, fraction)
             there = newton.project(model, trial, freedom, signal.rows)
             saved = cost - _cost(priors, trial, walls, there, weighting)
             # A step that saved what was predicted was linear, and has arrived.

@@ -19,6 +19,8 @@ from streamproc.methods.shape_fit.priors import Priors, gain_stiffness, prior_co
 
 # In beamwidths: the linear model of a response holds no further.
 _LONGEST_TURN = 0.4
+# In a flat array's very plane, nothing would say which way leads out of it.
+_LEAST_HEIGHT = 0.05
 
 
 class Projection(NamedTuple):
@@ -156,8 +158,8 @@ def longest_fraction(priors: Priors, step: Step, count: int) -> float:
 
 
 @subroutine
-def advance(parameters: Parameters, freedom: Freedom, step: Step, fraction: float) -> Parameters:
-    before, exponent, (turns, ranges) = parameters.sources, parameters.exponent, freedom
+def advance(parameters: Parameters, priors: Priors, step: Step, fraction: float) -> Parameters:
+    before, exponent, (turns, ranges) = parameters.sources, parameters.exponent, priors.freedom
     count, acps, channels = len(before), len(parameters.shape), len(parameters.gains)
     sources, shape, gains = np.zeros((count, 4)), np.zeros(acps), dense.zero_vector(channels)
     for i in range(count):
@@ -169,6 +171,8 @@ def advance(parameters: Parameters, freedom: Freedom, step: Step, fraction: floa
             turn = fraction * step.change[i].real
             sources[i, 0] = before[i, 0] * math.cos(turn) + before[i, 1] * math.sin(turn)
             sources[i, 1] = before[i, 1] * math.cos(turn) - before[i, 0] * math.sin(turn)
+        elif priors.aperture.sharpness[2] == 0:
+            _keep_length(sources, before, i, priors.aperture.axes)
     first = (turns + ranges) * count
     for acp in range(acps):
         shape[acp] = parameters.shape[acp] + fraction * step.change[first + acp].real
@@ -181,6 +185,20 @@ def advance(parameters: Parameters, freedom: Freedom, step: Step, fraction: floa
         bend = 0.5 * change * change if dense.squared(change) < 0.1 else 0j
         gains[channel] = parameters.gains[channel] * (1 + change + bend)
     return Parameters(sources, shape, gains, exponent)
+
+
+@subroutine
+def _keep_length(sources: Real, before: Real, i: int, axes: Real) -> None:
+    """Give u the length that the linear step meant, along a flat array's normal."""
+    height, surplus = 0.0, 0.0
+    for part in range(3):
+        height += axes[2, part] * sources[i, part]
+        surplus += (sources[i, part] - before[i, part]) ** 2
+    change = (
+        math.copysign(math.sqrt(max(height * height - surplus, _LEAST_HEIGHT**2)), height) - height
+    )
+    for part in range(3):
+        sources[i, part] += change * axes[2, part]
 
 
 @subroutine

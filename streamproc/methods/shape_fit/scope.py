@@ -93,6 +93,10 @@ class Scope:
                 self._plan(acp, looks)
             self._turn(to_array)
 
+    def stage(self, index: int) -> Stage:
+        """The widest that there is, if an earlier plan had more."""
+        return self.stages[min(index, len(self.stages) - 1)]
+
     def look_grid(self, beam: int = 0) -> tuple[Real, Real]:
         """Rows of [u, κ] over a beam's look sector, and how far off its centre each is."""
         if beam not in self._look_grids:

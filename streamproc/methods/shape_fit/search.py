@@ -1,93 +1,188 @@
-"""Starting points for the fit, from a grid over the sky."""
+"""Fitting one covariance from many starts, since any one can end in a wrong minimum."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from streamproc.array.cones import Cones
-from streamproc.arraytypes import Complex, Mask, Real
-from streamproc.kernels.dense import orthonormal
-from streamproc.methods.shape_fit.scope import Stage
+from streamproc.array.cones import apart
+from streamproc.array.model import FIXED, ArrayModel, Parameters, responses
+from streamproc.arraytypes import Complex, Real
+from streamproc.methods.shape_fit.fitting import Fit, Signal, fit
+from streamproc.methods.shape_fit.lookalikes import alias_among
+from streamproc.methods.shape_fit.priors import Priors
+from streamproc.methods.shape_fit.scope import Scope
+from streamproc.methods.shape_fit.starts import Grid, no_walls, starting_points
 
-_SWEEPS = 2
+Support = Callable[[Fit], float]
+"""The log likelihood of a fit's sources being where they are."""
 
-
-def no_walls(count: int) -> Real:
-    return np.tile([0.0, np.inf], (count, 1))
-
-
-def starting_points(
-    stage: Stage, responses: Complex, data: Complex, sectors: Cones
-) -> Iterator[tuple[Real, Real]]:
-    """Different guesses at the d sources, (d, 4), each with its walls, (d, 2).
-
-    `responses` is (points, M) on the stage's grid. `data`, (d, M), spans the signal subspace,
-    with rows no longer than they deserve trust. `sectors` is where sources are expected.
-    """
-    grid, points = _Grid(responses), stage.grid
-    count, anywhere = len(data), np.ones(len(points), dtype=bool)
-    yield points[grid.recursive_music(data)], no_walls(count)
-
-    picks: list[int] = []
-    for _ in range(count):
-        picks.append(grid.best(data, picks, anywhere))
-    yield points[grid.alternate(data, picks, [anywhere] * count)], no_walls(count)
-
-    # At most one source to a sector, and the rest anywhere.
-    masks = stage.within(sectors)
-    unused = [sector for sector, mask in enumerate(masks) if mask.any()]
-    picks, allowed, walls = [], [], no_walls(count)
-    for source in range(count):
-        picks.append(grid.best(data, picks, masks[unused].any(axis=0) if unused else anywhere))
-        holding = [sector for sector in unused if masks[sector, picks[-1]]]
-        if not holding:
-            allowed.append(anywhere)
-            continue
-        nearness = (sectors.centres @ points[picks[-1], :3]).tolist()
-        sector = max(holding, key=nearness.__getitem__)
-        unused.remove(sector)
-        allowed.append(masks[sector])
-        (x, y, z), reach = sectors.centres[sector].tolist(), sectors.reaches[sector]
-        # Walls bound the azimuth, so they suit neither a raised sector nor its mirror image.
-        if abs(z) < reach / 2 and nearness[sector] > math.cos(min(2 * reach, math.pi)):
-            walls[source] = math.atan2(x, y), reach
-    yield points[grid.alternate(data, picks, allowed)], walls
+# A fit whose worst mismatch is larger than this may be a wrong minimum.
+DOUBTFUL_MISMATCH = 0.003
+_FIRST_MISMATCH = 0.05
+# A fit in the wider sky must gain these nats for each source, and leave only this share of the
+# error: more freedom always explains a little of any fault in the model.
+_WIDER_COST, _WIDER_SHARE = 3.0, 1 / 3
+# The nats that moving a source must gain, and the beamwidths that count as moving it.
+_MOVE_COST, _ELSEWHERE = 3.0, 0.3
+_MOST_ROUNDS = 3
+# How far from a flat array's plane, in u, a source is let out of it.
+_FIRST_HEIGHT = 0.15
 
 
-class _Grid:
-    def __init__(self, responses: Complex) -> None:
-        self._responses = responses / np.linalg.norm(responses, axis=1, keepdims=True)
+@dataclass(eq=False)
+class Located:
+    """The sources, as fitted to one covariance."""
 
-    def best(self, data: Complex, others: list[int], allowed: Mask) -> int:
-        """The grid point that explains the most of what `others` leave of `data`."""
-        basis = orthonormal(self._responses[others])[0]
-        rest = np.vstack([data - (data @ basis.conj().T) @ basis, basis])
-        powers = np.abs(self._responses @ rest.conj().T) ** 2
-        novelty = 1 - powers[:, len(data) :].sum(axis=1)
-        scores = powers[:, : len(data)].sum(axis=1) / np.maximum(novelty, 1e-9)
-        scores[~allowed] = -1.0
-        scores[others] = -2.0
-        return int(scores.argmax())
+    fit: Fit
+    walls: Real
+    stage: int
+    """Which of the scope's skies they are in."""
+    unexplained: float
+    """The worst source's mismatch, beyond what sampling noise could pass for."""
+    mismatch: float
+    """The same, beyond what the receivers' errors could pass for too."""
 
-    def recursive_music(self, data: Complex) -> list[int]:
-        """Each pick is the best match to the subspace, once earlier picks are projected out."""
-        picks: list[int] = []
-        anywhere = np.ones(len(self._responses), dtype=bool)
-        for _ in range(len(data)):
-            basis = orthonormal(self._responses[picks])[0]
-            rest = data - (data @ basis.conj().T) @ basis
-            directions = np.linalg.svd(rest, full_matrices=False)[2][: len(data) - len(picks)]
-            picks.append(self.best(directions, picks, anywhere))
-        return picks
 
-    def alternate(self, data: Complex, picks: list[int], allowed: list[Mask]) -> list[int]:
-        """Alternating projection: move each pick in turn to its best place, given the others."""
-        for _ in range(_SWEEPS):
-            before = list(picks)
-            for source in range(len(picks)):
-                others = picks[:source] + picks[source + 1 :]
-                picks[source] = self.best(data, others, allowed[source])
-            if picks == before:
-                break
-        return picks
+@dataclass(eq=False, slots=True)
+class Search:
+    model: ArrayModel
+    signal: Signal
+    scope: Scope
+
+    def fit_from(self, start: Parameters, walls: Real, stage: int, mismatch: Real) -> Located:
+        found = fit(self.model, self.scope.stage(stage).priors, self.signal, start, walls, mismatch)
+        unexplained = max(*(found.mismatch - 2 * found.resolution).tolist(), 0.0)
+        # Where the gains could absorb all of the residual, mismatch and receiver errors look alike.
+        count, channels = found.responses.shape
+        absorbable = (channels - 1) / (count * (channels - count))
+        significant = max(unexplained - 2 * self.scope.gain_variance * absorbable**3, 0.0)
+        return Located(found, walls, stage, unexplained, significant)
+
+    def run(self, start: Parameters, known: Located | None, support: Support) -> Located:
+        """The likeliest of `known` and of fits from fresh places, with the rest of `start`."""
+
+        def implausibility(found: Located) -> float:
+            total = found.fit.cost - support(found.fit)
+            return total if math.isfinite(total) else math.inf
+
+        def best_in(stage: int) -> Located:
+            within = self.scope.stage(stage)
+            grid = Grid(responses(self.model, start._replace(sources=within.grid), FIXED))
+            fits = [known] if known is not None and known.stage == stage else []
+            for sources, walls in starting_points(within, grid, data, self.scope.sectors[0].cones):
+                at = start._replace(sources=_off_the_plane(sources, within.priors))
+                fits.append(self.fit_from(at, walls, stage, np.full(len(data), _FIRST_MISMATCH)))
+            best = min(fits, key=implausibility)
+            for _ in range(_MOST_ROUNDS):
+                earlier, best = best, self._mirrored(self._moved(best, grid, data))
+                if best is earlier:
+                    break
+            return best
+
+        data = self._trusted_rows()
+        likely = best_in(0)
+        if len(self.scope.stages) == 1 or not likely.unexplained:
+            return likely
+        wider = self._widened(likely)
+        if wider.mismatch > DOUBTFUL_MISMATCH:
+            wider = min(wider, best_in(1), key=implausibility)
+        return wider if _is_worth_widening(likely, wider) else likely
+
+    def reconsider(self, found: Located) -> Located:
+        """The same sources with more freedom or less, or some as their mirror images."""
+        if len(self.scope.stages) == 1:
+            return self._mirrored(found)
+        if found.stage == 0:
+            wider = self._widened(found) if found.unexplained else found
+            return wider if _is_worth_widening(found, wider) else found
+        found = self._mirrored(found)
+        if self.scope.stage(0).priors.freedom.turns == 3:
+            return found
+        sources = found.fit.parameters.sources * [1, 1, 0, 1]
+        sources[:, :3] /= np.maximum(np.linalg.norm(sources[:, :3], axis=1, keepdims=True), 1e-9)
+        level = self._refit(found, sources, 0, found.fit.mismatch)
+        return found if _is_worth_widening(level, found) else level
+
+    def into_look_sectors(self, found: Located) -> Located:
+        """A source with an alias in a look sector may be wanted, so it is taken to be there."""
+        scope, at = self.scope, found.fit.parameters
+        sources = at.sources.copy()
+        for beam in range(len(scope.sectors)):
+            grid = scope.look_grid(beam)[0]
+            seen = responses(self.model, at._replace(sources=grid), FIXED)
+            for source, response in enumerate(found.fit.responses):
+                alias = alias_among(scope.aperture, grid, seen, found.fit.sources[source], response)
+                if alias is not None:
+                    sources[source] = alias
+        if np.array_equal(sources, at.sources):
+            return found
+        moved = self._refit(found, sources, found.stage, found.fit.mismatch)
+        return moved if moved.fit.cost < found.fit.cost + _MOVE_COST else found
+
+    def _widened(self, found: Located) -> Located:
+        sources = _off_the_plane(found.fit.parameters.sources, self.scope.stage(1).priors)
+        return self._mirrored(self._refit(found, sources, 1, found.fit.mismatch))
+
+    def _moved(self, found: Located, grid: Grid, data: Complex) -> Located:
+        """With the worst source put in the best place elsewhere, if that fits better."""
+        if not found.mismatch > DOUBTFUL_MISMATCH:
+            return found
+        stage, worst = self.scope.stage(found.stage), int(found.fit.mismatch.argmax())
+        here, priors = found.fit.sources[worst], stage.priors
+        gaps = apart(priors.aperture, stage.grid, here[:3])
+        elsewhere = gaps + np.abs(stage.grid[:, 3] - here[3]) * priors.focus > _ELSEWHERE
+        scores = grid.scores(data, np.delete(found.fit.responses, worst, axis=0))
+        place = stage.grid[[np.where(elsewhere, scores, -1.0).argmax()]]
+        return self._try(found, worst, _off_the_plane(place, priors)[0])
+
+    def _mirrored(self, found: Located) -> Located:
+        """With each ill-fitting source put at its mirror image, if that fits better."""
+        for source in np.argsort(-found.fit.mismatch).tolist():
+            if found.fit.mismatch[source] > found.fit.resolution[source]:
+                for image in self._images(found, source):
+                    found = self._try(found, source, image)
+        return found
+
+    def _images(self, found: Located, source: int) -> Iterator[Real]:
+        """A source's reflections along the axes in which the array is thin but not flat."""
+        stage, here = self.scope.stage(found.stage), found.fit.parameters.sources[source]
+        for normal in stage.priors.aperture.thin_axes:
+            image = np.append(here[:3] - 2 * (normal @ here[:3]) * normal, here[3])
+            if stage.priors.freedom.turns == 3 and stage.sky.holds(image[:3]):
+                yield image
+
+    def _try(self, found: Located, source: int, place: Real) -> Located:
+        sources, mismatch = found.fit.parameters.sources.copy(), found.fit.mismatch.copy()
+        sources[source], mismatch[source] = place, max(mismatch[source], _FIRST_MISMATCH)
+        other = self._refit(found, sources, found.stage, mismatch)
+        return other if other.fit.cost < found.fit.cost - _MOVE_COST else found
+
+    def _refit(self, found: Located, sources: Real, stage: int, mismatch: Real) -> Located:
+        start = found.fit.parameters._replace(sources=sources)
+        return self.fit_from(start, no_walls(len(sources)), stage, mismatch)
+
+    def _trusted_rows(self) -> Complex:
+        """Rows that span the signal subspace, each no longer than it deserves trust."""
+        rows, variances = self.signal
+        sizes = np.linalg.norm(rows, axis=1) ** 2 + rows.shape[1] * variances / _FIRST_MISMATCH
+        data: Complex = rows / np.sqrt(sizes)[:, None]
+        return data
+
+
+def _is_worth_widening(likely: Located, wider: Located) -> bool:
+    before, after = (found.fit.mismatch + found.fit.resolution for found in (likely, wider))
+    gain = likely.fit.cost - wider.fit.cost
+    is_simpler = (np.sort(after) < _WIDER_SHARE * np.sort(before)).any()
+    return gain > _WIDER_COST * len(after) and bool(is_simpler)
+
+
+def _off_the_plane(sources: Real, priors: Priors) -> Real:
+    """The fit cannot leave a flat array's plane from exactly within it."""
+    if priors.freedom.turns == 1 or priors.aperture.coarse().dimensions == 3:
+        return sources
+    normal = np.append(priors.aperture.axes[2], 0.0)
+    normal *= math.copysign(1.0, normal[2] * (priors.height or 1.0))
+    lifted: Real = sources + np.outer(np.abs(sources @ normal) < 0.02, _FIRST_HEIGHT * normal)
+    return lifted

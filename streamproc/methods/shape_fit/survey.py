@@ -18,8 +18,8 @@ from streamproc.methods.shape_fit.finder import DOUBTFUL_MISMATCH, Located, Sour
 from streamproc.methods.shape_fit.fitting import Fit, Signal, signal_of, still_fits
 from streamproc.methods.shape_fit.labels import label
 from streamproc.methods.shape_fit.scope import Scope
-from streamproc.methods.shape_fit.search import no_walls
 from streamproc.methods.shape_fit.separation import Spectrum, separate
+from streamproc.methods.shape_fit.starts import no_walls
 from streamproc.methods.shape_fit.view import View
 from streamproc.methods.subspace import Subspace
 from streamproc.tracks.crossings import sharp_memory_s
