@@ -1,0 +1,137 @@
+"""All who send the pilot: which of them is wanted, and what doubt remains."""
+
+import itertools
+from typing import NamedTuple
+
+from streamproc.arraytypes import Complex
+from streamproc.pilots.plan import Plan
+from streamproc.pilots.search import Peak, Search
+from streamproc.pilots.sender import Sender
+from streamproc.pilots.tape import Tape
+from streamproc.pilots.whitening import Present, energy, likeness, whiten
+
+NOT_HEARD = "wanted: no pilot heard, so the beam goes by direction"
+LOST = "wanted: the pilot has been lost, so the beam goes by direction"
+MISSED = "wanted: the last pilot was not heard, and the beam waits where it was"
+STILL_SEARCHING = "wanted: a pilot is heard, and the search for other candidates is not over"
+SUCCESSOR = "wanted: the pilot's sender has gone, and the beam is on what may be its repeater"
+REPEATED = "wanted: two candidates send the pilot, so one may be a repeater; the beam is on {}"
+IN_SECTOR, HEARD_FIRST = "the one in the look sector", "the one that was there before"
+EARLIEST = "the one whose pilot comes first"
+
+_MOST_SENDERS = 6
+# After a round of the search it rests this many times as long: with a pilot, and without.
+_REST, _SHORT_REST = 7.0, 3.0
+# It does not rest at all for this many rounds, once there is no pilot.
+_EAGER_ROUNDS = 4
+# A weaker copy that follows within this many independent samples is an echo.
+_ECHO = 16
+
+
+class Verdict(NamedTuple):
+    sender: Sender | None
+    reasons: tuple[str, ...]
+
+
+class Listener:
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._width = plan.waveform.length / plan.waveform.worth
+        self._search = Search(plan.waveform, plan.period, plan.reach)
+        self._senders: list[Sender] = []
+        self._chosen: Sender | None = None
+        self._has_been_heard = False
+        self._chosen_at = self._alone_until = 0
+        """In rounds of the search: when `_chosen` was chosen, and when it last had no rival."""
+
+    def update(self, tape: Tape, present: Present, expected: Complex | None) -> Verdict:
+        """`expected` is the response that direction alone gives, (M,), if it can be trusted."""
+        for sender in self._senders:
+            sender.follow(tape, present)
+        is_held = self._chosen is not None and not self._chosen.is_missed
+        is_eager = self._search.rounds - self._chosen_at < _EAGER_ROUNDS and not is_held
+        if self._chosen is not None and not is_held:
+            self._search.wake()
+        rest = _REST if is_held else 0.0 if is_eager else _SHORT_REST
+        for peak in self._search.advance(tape, present, rest):
+            if len(self._senders) < _MOST_SENDERS and not self._is_known(peak):
+                self._senders.append(Sender(peak, self._plan))
+                self._senders[-1].follow(tape, present)
+        self._drop_duplicates(present)
+        self._senders = [sender for sender in self._senders if not sender.is_gone]
+        return self._judge(present, expected)
+
+    def _is_known(self, peak: Peak) -> bool:
+        return any(
+            abs(sender.clock.lead_over(peak.start, peak.delay)) < self._width
+            and abs(sender.clock.offset - peak.offset) * self._plan.waveform.length < 4
+            for sender in self._senders
+            if not sender.is_gone
+        )
+
+    def _drop_duplicates(self, present: Present) -> None:
+        """A sidelobe, or the same source after a jump in timing, comes from the same place."""
+        confirmed = [s for s in self._senders if s.is_confirmed and not s.is_gone]
+        if len(confirmed) < 2:
+            return
+        plain = {sender: sender.response.signature(present) for sender in confirmed}
+        white = {sender: whiten(plain[sender], present.subspace) for sender in confirmed}
+        for one, other in itertools.combinations(confirmed, 2):
+            if (
+                likeness(white[one], white[other]) > 0.5
+                or likeness(plain[one], plain[other]) > 0.99
+            ):
+                worse, better = sorted((one, other), key=lambda s: (not s.is_missed, s.share))
+                worse.is_gone = True
+                if worse is self._chosen:
+                    self._chosen, better.was_rival = better, worse.was_rival
+
+    def _judge(self, present: Present, expected: Complex | None) -> Verdict:
+        confirmed = [sender for sender in self._senders if sender.is_confirmed]
+        rounds = self._search.rounds
+        if not confirmed:
+            if self._chosen is not None:
+                self._chosen, self._chosen_at = None, rounds
+            return Verdict(None, (LOST if self._has_been_heard else NOT_HEARD,))
+        chosen, why, rivals = confirmed[0], None, []
+        if len(confirmed) > 1 or chosen.was_rival:
+            chosen, why, rivals = self._choose(confirmed, present, expected)
+        if chosen is not self._chosen:
+            self._chosen, self._chosen_at, self._alone_until = chosen, rounds, rounds
+        self._has_been_heard = True
+        for rival in rivals:
+            rival.was_rival = True
+        if not rivals:
+            self._alone_until = rounds
+            chosen.was_rival &= why != IN_SECTOR
+        doubts = {
+            REPEATED.format(why): bool(rivals),
+            SUCCESSOR: chosen.was_rival and not rivals,
+            MISSED: chosen.is_missed,
+            STILL_SEARCHING: rounds == 0 and not rivals,
+        }
+        return Verdict(chosen, tuple(reason for reason, holds in doubts.items() if holds))
+
+    def _choose(
+        self, senders: list[Sender], present: Present, expected: Complex | None
+    ) -> tuple[Sender, str, list[Sender]]:
+        """The wanted one, why, and its rivals."""
+        seen = {sender: sender.response.signature(present) for sender in senders}
+
+        def lead(one: Sender, other: Sender) -> float:
+            return one.clock.lead_over(other.clock.start, other.clock.delay)
+
+        def is_echo(sender: Sender) -> bool:
+            stronger = (s for s in senders if energy(seen[s]) > energy(seen[sender]))
+            return any(0 < lead(other, sender) < _ECHO * self._width for other in stronger)
+
+        senders = [sender for sender in senders if not is_echo(sender)]
+        placed = [s for s in senders if expected is not None and likeness(seen[s], expected) > 0.9]
+        standing = self._chosen if self._alone_until - self._chosen_at >= 2 else None
+        if len(placed) == 1:
+            chosen, why = placed[0], IN_SECTOR
+        elif standing in senders and standing is not None and not standing.was_rival:
+            chosen, why = standing, HEARD_FIRST
+        else:
+            chosen, why = max(senders, key=lambda s: lead(s, senders[0])), EARLIEST
+        return chosen, why, [sender for sender in senders if sender is not chosen]

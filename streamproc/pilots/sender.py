@@ -1,0 +1,89 @@
+"""One source that seems to send the pilot, followed from burst to burst."""
+
+import math
+
+import numpy as np
+
+from streamproc.pilots.plan import Plan
+from streamproc.pilots.response import Response
+from streamproc.pilots.search import Peak
+from streamproc.pilots.tape import Tape
+from streamproc.pilots.timing import MOST_MARGIN, Clock, Hearing, hear
+from streamproc.pilots.whitening import Present
+
+# A sequential test: each burst adds its evidence, less more than other signals alone would bring.
+_TOLL, _CONFIRMED, _MOST_SCORE = 5.0, 14.0, 18.0
+# Periods without a burst to hear, as when blocks are lost, before it is missed and given up.
+_STALE_PERIODS, _MOST_PERIODS = 8, 64
+# Of the bursts that have come since the last update, only the newest are used.
+_MOST_BURSTS, _ENOUGH_SAMPLES = 8, 1024
+
+
+class Sender:
+    def __init__(self, peak: Peak, plan: Plan) -> None:
+        self._plan, waveform = plan, plan.waveform
+        self.clock = Clock(peak, plan.period, waveform.length, plan.reach)
+        self.response = Response(plan.memory_snapshots, waveform.length / waveform.worth)
+        self.heard = peak.start, peak.delay
+        """The start of the newest burst that was heard, and the delay after it."""
+        self.share = 0.0
+        """Of the pilot, that the best beam gives back lately."""
+        self.is_confirmed = self.is_gone = False
+        self.was_rival = False
+        """It has been heard beside another sender, which was taken for the wanted one."""
+        self._score, self._luck = 0.0, math.log(peak.cells)
+        self._usual_evidence = 0.0
+        self._misses = self._unheard = 0
+
+    @property
+    def is_missed(self) -> bool:
+        return self._misses > 0 or self._unheard > _STALE_PERIODS
+
+    def follow(self, tape: Tape, present: Present) -> None:
+        """Hear the bursts that the tape has completed."""
+        clock, length = self.clock, self._plan.waveform.length
+        due = (tape.end - clock.margin - length - clock.start) // self._plan.period + 1
+        if (surplus := int(due) - min(max(_ENOUGH_SAMPLES // length, 2), _MOST_BURSTS)) > 0:
+            self._skip(surplus)
+        while not self.is_gone and clock.start + length + clock.margin <= tape.end:
+            if clock.margin > MOST_MARGIN:
+                self.is_gone = True
+            else:
+                self._listen(tape, present)
+                self._skip(1)
+        self.is_gone |= self._unheard > (_MOST_PERIODS if self.is_confirmed else _STALE_PERIODS)
+
+    def _skip(self, periods: int) -> None:
+        self.clock.skip(periods)
+        self._unheard += periods
+
+    def _listen(self, tape: Tape, present: Present) -> None:
+        clock, waveform, margin = self.clock, self._plan.waveform, self.clock.margin
+        if (window := tape.cut(clock.start - margin, waveform.length + 2 * margin)) is None:
+            return
+        hearing = hear(present.observed(window), clock, waveform, present)
+        if not self._weigh(hearing):
+            return
+        clock.correct(hearing)
+        whole = min(max(round(clock.delay), -margin), margin)
+        burst = window[margin + whole :][: waveform.length]
+        burst = burst * np.exp(-1j * clock.offset * waveform.times)[:, None]
+        kept = slice(waveform.taps, waveform.length - waveform.taps)
+        self.response.add(burst[kept], waveform.regressors(clock.delay - whole), present)
+        self.heard, self._unheard = (clock.start, clock.delay), 0
+
+    def _weigh(self, hearing: Hearing) -> bool:
+        """Returns whether the pilot was there."""
+        evidence, is_first = hearing.evidence, not self.response.is_known
+        is_there = evidence > min(0.2 * self._usual_evidence, 3 * _TOLL)
+        # The search has picked the best of many, so the first burst has to be better to count.
+        gained = max(evidence - self._luck, _TOLL) if is_first else evidence - _TOLL
+        self._score = min(self._score + (gained if is_there else -_TOLL), _MOST_SCORE)
+        self._misses = 0 if is_there else self._misses + 1
+        self.is_confirmed |= self._score >= _CONFIRMED
+        self.is_gone = self._score < 0
+        if is_there:
+            pace = 1.0 if is_first else 0.25
+            self._usual_evidence += pace * (evidence - self._usual_evidence)
+            self.share += pace * (hearing.share - self.share)
+        return is_there
