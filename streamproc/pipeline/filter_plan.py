@@ -33,9 +33,8 @@ def filter_stages(config: Config, receivers: Receivers) -> tuple[str, ...]:
     _check_sizes(config, len(receivers.elements))
     if stages and (config.weights.phase_bits or config.weights.iq_bits):
         raise InputError(refusal("[weights]: hardware weights act on unfiltered signals", stages))
-    resampling = tuple(name for name in stages if name in ("band", "subbands"))
-    if resampling and config.pilot.file:
-        raise InputError(refusal("pilot.file: a pilot is sought in the whole band", resampling))
+    if "subbands" in stages and config.pilot.file:
+        raise InputError(refusal("pilot.file: a pilot is sought in the whole band", ("subbands",)))
     return stages
 
 

@@ -18,6 +18,7 @@ from streamproc.telemetry.acps import Telemetry
 from streamproc.telemetry.attitude import AttitudeTelemetry
 
 if TYPE_CHECKING:
+    from streamproc.pilots.tape import Feed
     from streamproc.pipeline.front_end import FrontEnd
 
 
@@ -30,6 +31,7 @@ class Ingest:
             config.array.mounting_deg, config.stream.telemetry_timeout_s
         )
         self.front_end: FrontEnd | None = None
+        self.pilot_feed: Feed | None = None
         memory = config.beamformer.memory_snapshots
         self._memory = default_memory_snapshots(geometry.channels) if memory is None else memory
         self._accumulator = Accumulator(self._memory)
@@ -66,6 +68,7 @@ class Ingest:
         """
         label = label or (seq, t_ns)
         if self.front_end is None:
+            self._listen(Piece(seq, t_ns, block))
             self._join(*label, block)
             if self._retired is None:
                 return Piece(seq, t_ns, block)
@@ -77,6 +80,7 @@ class Ingest:
             # A fit made on mismatched channels misleads the next. But a source that is being
             # followed may have left its look sector, and could not be found again.
             self._renewed, self._afresh = True, self._afresh or not self._is_following
+        self._listen(piece)
         self._join(*label, snapshots, raw=block)
         return piece
 
@@ -112,6 +116,11 @@ class Ingest:
             front_end.take_over(earlier)
         self.front_end, self._retired = front_end, None if front_end else earlier
         self._afresh = True
+
+    def _listen(self, piece: Piece) -> None:
+        if self.pilot_feed:
+            afresh = self._afresh or self._renewed or self._memory == 0
+            self.pilot_feed.add(piece.block, piece.seq, piece.t_ns, piece.blank, afresh)
 
     def _join(
         self,

@@ -18,6 +18,7 @@ from streamproc.pipeline.weights import WeightsStage
 from streamproc.receivers.wiring import Receivers
 
 if TYPE_CHECKING:
+    from streamproc.pipeline.pilot import PilotStage
     from streamproc.pipeline.subbands import SubbandStage
 
 log = logging.getLogger(__name__)
@@ -34,6 +35,7 @@ class Solver:
         self.covariance = CovarianceStage(geometry, receivers)
         self.weights = [WeightsStage(config, receivers) for _ in config.scene.looks]
         self.subbands: SubbandStage | None = None
+        self.pilot: PilotStage | None = None
 
     def update(self, batch: Batch, method: Method, table: CouplingLookup) -> Weights:
         if batch.afresh:
@@ -44,7 +46,7 @@ class Solver:
         reasons = [*coupling.reasons, *filter(None, [batch.pose.problem])]
         try:
             if observed := self.covariance.observe(batch, manifold, method.scene, reasons):
-                solution = reconstruct(observed, method)
+                solution = reconstruct(observed, method, batch, self.pilot)
                 doubts = self.lookup.learn(batch.shape, solution.estimate.acp)
                 beams = [
                     adapted(stage.adapt(beam, observed.terms), beam, observed.terms, doubts)
@@ -81,4 +83,6 @@ class Solver:
             stage.forget()
         if self.subbands:
             self.subbands.forget()
+        if self.pilot:
+            self.pilot.forget()
         table.reset()

@@ -135,6 +135,10 @@ class Pipeline:
             front_end = FrontEnd(config, receivers, stages, self._run)
             if "subbands" in stages:
                 solver.subbands = SubbandStage(config, self.geometry, front_end.band_sums)
+        if config.pilot.file:
+            from streamproc.pipeline.pilot import PilotStage
+
+            solver.pilot = PilotStage(config, self.geometry.channels, front_end is not None)
         return Calibrated(config.receivers.calibration, front_end, solver)
 
     def use_calibration(self, calibrated: Calibrated) -> None:
@@ -142,6 +146,7 @@ class Pipeline:
         if calibrated.path != self.config.receivers.calibration:
             self.config = self.config.updated(receivers={"calibration": calibrated.path})
         self._solver = calibrated.solver
+        self.ingest.pilot_feed = self._solver.pilot.feed if self._solver.pilot else None
         self.ingest.use_front_end(calibrated.front_end)
 
 
