@@ -71,6 +71,8 @@ def read_clock(column: Column, dates: Column | None, window: Window) -> Clock:
         advice = "are they on the same clock, and in the same time zone?"
         if is_unix_time(int(times_ns.max())) and not is_unix_time(window.start_ns):
             advice = "the recording has no date, so count the times from its first snapshot"
+        elif re.fullmatch(r"[3-6]\d{4}[.,]\d{5,}", column.cells[0]) and not column.unit:
+            advice = "if they are a spreadsheet's day numbers, save them as dates"
         fault = column.fault(
             f"its times, {_shown(times_ns.min())} to {_shown(times_ns.max())}, miss the "
             f"recording's, {_shown(window.start_ns)} to {_shown(window.end_ns)}; {advice}"

@@ -24,6 +24,7 @@ _BREAK = "\r"  # `read_text` leaves none
 _TO_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
 _NOT_DIGITS = bytes(set(range(256)) - set(b"0123456789"))
 _LONGEST_FORM = 120
+_FULL_WIDTH_OR_DIGIT = re.compile(r"[\uff01-\uff5e]|[^\D0-9]")
 
 
 def trimmed(cell: str) -> str:
@@ -37,6 +38,17 @@ def value_of(digits: Digits) -> NDArray[np.int64]:
         value *= 10
         value += place
     return value
+
+
+def forms_in(text: bytes, end: bytes) -> tuple[list[bytes], Indices]:
+    """The distinct forms of the parts of `text` between each `end`, and which each part has."""
+    masked, count = text.translate(_TO_ZEROS), text.count(end) + 1
+    first = masked.partition(end)[0] + end
+    if len(first) * count == len(masked) + 1 and first * count == masked + end:
+        return [first[:-1]], np.zeros(count, np.intp)
+    numbers: dict[bytes, int] = defaultdict(itertools.count().__next__)
+    kinds = np.fromiter(map(numbers.__getitem__, masked.split(end)), np.intp, count)
+    return list(numbers), kinds
 
 
 class Cells:
@@ -74,19 +86,21 @@ class Cells:
         """Groups of cells whose form has a meaning: that meaning, their rows and their digits."""
         for start, piece in zip(self._starts, self._pieces, strict=False):
             if not piece.isascii():
-                piece = re.sub(r"[^\D0-9]", lambda digit: str(int(digit[0])), piece)
+                piece = _FULL_WIDTH_OR_DIGIT.sub(_as_ascii, piece)
             raw = piece.encode()
-            numbers: dict[bytes, int] = defaultdict(itertools.count().__next__)
-            forms = raw.translate(_TO_ZEROS).split(_BREAK.encode())
-            kinds = np.fromiter(map(numbers.__getitem__, forms), np.intp, len(forms))
-            counts = np.array([form.count(b"0") for form in numbers])[kinds]
+            forms, kinds = forms_in(raw, _BREAK.encode())
+            counts = np.array([form.count(b"0") for form in forms])[kinds]
             firsts = np.cumsum(counts) - counts
             digits = np.frombuffer(raw.translate(None, _NOT_DIGITS), np.uint8) - np.uint8(ord("0"))
             order = np.argsort(kinds, kind="stable")
             bounds = itertools.pairwise([0, *np.cumsum(np.bincount(kinds)).tolist()])
-            for form, (first, end) in zip(numbers, bounds, strict=True):
+            for form, (first, end) in zip(forms, bounds, strict=True):
                 text = trimmed(form.decode())
                 if len(text) <= _LONGEST_FORM and (meaning := understand(text)) is not None:
                     rows = order[first:end]
                     places = firsts[rows] + np.arange(text.count("0"))[:, None]
                     yield meaning, start + rows, digits[places].T
+
+
+def _as_ascii(found: re.Match[str]) -> str:
+    return str(int(found[0])) if found[0].isdigit() else chr(ord(found[0]) - 0xFEE0)

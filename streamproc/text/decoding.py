@@ -38,8 +38,8 @@ def read_text(path: Path, max_bytes: int = 1_000_000_000, kind: str = "text file
     try:
         with path.open("rb") as file:
             _refuse_binary(file.peek(_HEAD_BYTES)[:_HEAD_BYTES], path, kind)
-            # A pipe has no size until it has been read.
-            if path.stat().st_size > max_bytes or len(raw := file.read(max_bytes + 1)) > max_bytes:
+            size = path.stat().st_size or max_bytes  # a pipe has none until it has been read
+            if size > max_bytes or len(raw := file.read(size + 1)) > max_bytes:
                 raise InputError(f"{path}: over {max_bytes / 1e6:g} MB, the limit for a {kind}")
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None

@@ -22,13 +22,23 @@ class Header(NamedTuple):
     separator: str
 
 
+def pieces_of(text: str) -> Iterator[str]:
+    """Runs of whole rows, so that a long file is never held as millions of objects."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + _PIECE_CHARACTERS) + 1 or len(text)
+        is_in_quotes = text.count('"', start, end) % 2
+        if is_in_quotes and (quote := text.find('"', end, end + _PIECE_CHARACTERS)) >= 0:
+            end = text.find("\n", quote) + 1 or len(text)
+        yield text[start:end]
+        start = end
+
+
 def reader_of(text: str, separator: str) -> Any:
     """A `csv.reader`."""
-    pieces = _pieces(text)
     if separator == " ":
-        pieces = (re.sub(r"(?m)^[#%] +| +$", lambda m: m[0].strip()[:1] and "#", p) for p in pieces)
-    lines = itertools.chain.from_iterable(map(io.StringIO, pieces))
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        text = re.sub(r"(?m)^[#%] +", "#", "\n".join(map(str.strip, text.split("\n"))))
+    return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
 
 
 def tidied(cells: list[str], separator: str) -> list[str]:
@@ -89,12 +99,3 @@ def _spellings(cell: str) -> set[str]:
 
 def _width(header: Header) -> int:
     return sum(map(bool, header.titles))
-
-
-def _pieces(text: str) -> Iterator[str]:
-    """Runs of whole lines, since a StringIO takes four bytes for each character."""
-    start = 0
-    while start < len(text):
-        end = text.find("\n", start + _PIECE_CHARACTERS) + 1 or len(text)
-        yield text[start:end]
-        start = end

@@ -50,6 +50,7 @@ def test_each_block_follows_the_row_in_force(tmp_path):
         "t;R1 (mm);R2 (mm)\n0;500;1.000\n0,15;480;970\n",
         "Time (ms);R1 (mm);R2 (mm)\n0;500;1.000\n150;480;970\n",
         "Time,Temp,R1,R2\nmsec,°C,millimetres,cm\n0,20,500,100\n150,21,480,97\n",
+        "t,r1,r2\n-,-,-\n０,０．５,１\n0.15,0.48,0.97\n",
         "t,r1,r2\n0,0.5,1\n0.15,0.48,0.97\n\0\0\0\0",
     ],
 )
@@ -186,13 +187,19 @@ def test_refusals(read, text, cause):
         read(text)
 
 
-def test_a_long_log_is_read_in_pieces(read, caplog):
-    radii = np.random.default_rng(0).uniform(0.45, 0.55, 100_000).round(9).tolist()
-    lines = [f"{k},{radius},1\n" for k, radius in enumerate(radii)]
-    lines[70_000] = "70000,,1\n"
-    expected = [(k, [radius, 1]) for k, radius in enumerate(radii) if k != 70_000]
-    assert read("t_ms,r1,r2\n" + "".join(lines)) == expected
-    assert "line 70002" in caplog.text
+@pytest.mark.parametrize("note", ["", '"a"', '"a, b"', '5"', '"two\nlines"'])
+def test_a_long_log_is_read_in_pieces(read, caplog, monkeypatch, note):
+    monkeypatch.setattr("streamproc.text.rows._PIECE_CHARACTERS", 100)
+    radii = np.random.default_rng(0).uniform(0.45, 0.55, 500).round(9).tolist()
+    lines = [f"{k},{radius},1,{note}\n" for k, radius in enumerate(radii)]
+    lines[300] = "300,,1,\n"
+    lines[400] += "# paused,1,1,1\n,,,\nt_ms,r1,r2,note\n"
+    expected = [(k, [radius, 1]) for k, radius in enumerate(radii) if k != 300]
+    assert read("t_ms,r1,r2,note\n" + "".join(lines)) == expected
+    assert (
+        f"skipped 1 of 500 rows, such as line {2 + 300 * len(lines[0].splitlines())},"
+        in caplog.text
+    )
 
 
 @pytest.mark.parametrize("limit", ["MAX_BYTES", "MAX_LINES", "MAX_CELLS"])
