@@ -40,6 +40,8 @@ class Estimate:
     """The array's shape, (ACPs,)."""
     gains: Complex | None = None
     """Each channel's complex gain, beyond its calibration, (channels,). 0 if not in use."""
+    cosine_exponent: float | None = None
+    """Of the elements' pattern, if the config gives one."""
     noise_power: float | None = None
     """In one channel, in the samples' unit squared."""
     sinr_db: float | None = None

@@ -6,8 +6,8 @@ from streamproc.tracks.track import Now, Track
 
 # This close, two sources cannot be placed, and go on at the speeds that they had.
 _PASSING = 0.15
-# This close, a null that lags its source costs the wanted one dearly.
-_BESIDE = 0.7
+# This close, either may be mistaken for the other.
+_BESIDE = 0.25
 # This close, the smear of one source can pass for a part of the other.
 _NEAR = 1.5
 # A smear's power over the noise.
@@ -30,12 +30,9 @@ def passing_among(tracks: list[Track], now: Now) -> set[Track]:
 
 
 def is_crossing(own: Track, other: Track, now: Now) -> bool:
-    """Whether `other` is passing so near, or so fast, that it may get through or be mistaken."""
-    if not (other.is_confirmed and (own.is_moving or other.is_moving)):
-        return False
-    if (gap := _gap(own, other, now)) > _BESIDE or not _pass(own, other, now):
-        return False
-    return gap < _PASSING or _smear_a_second(other, now) * now.memory_s > 1
+    """Whether `other` is passing so near that it may get through, or be mistaken for `own`."""
+    is_moving = other.is_confirmed and (own.is_moving or other.is_moving)
+    return is_moving and _gap(own, other, now) < _BESIDE and _pass(own, other, now)
 
 
 def sharp_memory_s(own: Track, heard: list[Track], now: Now) -> float:
@@ -44,7 +41,7 @@ def sharp_memory_s(own: Track, heard: list[Track], now: Now) -> float:
     for other in heard:
         is_moving = own.is_moving or other.is_moving
         if is_moving and other is not own and _gap(own, other, now) < _NEAR:
-            fastest = max(fastest, _smear_a_second(own, now), _smear_a_second(other, now))
+            fastest = max(fastest, smear_a_second(own, now), smear_a_second(other, now))
     return math.sqrt(_HARMLESS_SMEAR) / fastest if fastest else math.inf
 
 
@@ -57,7 +54,7 @@ def _pass(one: Track, other: Track, now: Now) -> bool:
     return 8 * now.apart(one.velocity, other.velocity) > now.apart(one.velocity, -other.velocity)
 
 
-def _smear_a_second(track: Track, now: Now) -> float:
+def smear_a_second(track: Track, now: Now) -> float:
     """The amplitude, over the noise's, by which what the array receives of it changes."""
     amplitude: float = 10 ** (track.last.level_db / 20) * math.sqrt(len(track.last.response))
     return amplitude * math.pi / math.sqrt(3) * now.apart(track.velocity, 0 * track.velocity)

@@ -73,6 +73,8 @@ class Track:
         """Those that it may have changed places with."""
         self.is_confirmed = False
         """Whether it has lasted. A source that moves can leave a ghost for a few updates."""
+        self.longest_pause_s = 0.0
+        """The longest silence that it has come back from."""
         self._hearings = 1
         self._marks = [(now.t_s, sighting.u)]
         self._turned_deg = self._watched_s = 0.0

@@ -63,6 +63,14 @@ class Tracker:
                 track.carried = yawed(track.carried, self._turn_of(track, witnesses, turns, now))
         self._forget(now, held)
 
+    def pausing(self, now: Now) -> list[Track]:
+        """The silent sources that have paused before, and so may be back at any moment."""
+        return [
+            track
+            for track in self._tracks
+            if not track.sources and now.t_s - track.heard_s < 2 * track.longest_pause_s
+        ]
+
     def _is_still(self, sightings: list[Sighting], now: Now) -> bool:
         if self._still_updates >= _MOST_STILL_UPDATES or len(sightings) != len(self._sightings):
             return False
@@ -76,6 +84,8 @@ class Tracker:
     ) -> None:
         """Give each sighting to a track: the one that it matched, a close one, or a new one."""
         for track in self._tracks:
+            if track in sighting_of and not track.sources:
+                track.longest_pause_s = max(track.longest_pause_s, now.t_s - track.heard_s)
             track.sources = [sighting_of[track]] if track in sighting_of else []
         self.heard = [track for track in self._tracks if track.sources]
         left = set(range(len(sightings))) - set(sighting_of.values())

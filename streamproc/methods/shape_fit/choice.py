@@ -37,6 +37,7 @@ class Choice(NamedTuple):
     aim: Real
     """Its direction in the array's axes, (3,)."""
     track: int | None
+    """The one that the beam is on or, while `wanted` is faint, waits for."""
     reasons: tuple[str, ...]
 
 
@@ -72,12 +73,14 @@ class Chooser:
         if faint.evidence > _CLEAR:
             lock.hear_faintly([t for t in view.tracks if standings[t].beyond > OUTSIDE], now)
         if self._is_faintly_heard:
-            return Choice(faint, aim, None, tuple(self._doubts.of_lock(lock)))
+            return Choice(
+                faint, aim, track.number if track else None, tuple(self._doubts.of_lock(lock))
+            )
         nearest = min(view.tracks, key=lambda track: now.apart(track.last.u, aim), default=None)
         reasons = self._doubts.while_silent(lock, nearest, now)
         if not lock.is_firm:
             reasons += self._mistakes(view, observation)
-        return Choice(faint, aim, None, tuple(reasons))
+        return Choice(faint, aim, track.number if track else None, tuple(reasons))
 
     def _standings(self, view: View) -> Standings:
         if view.fit is None:

@@ -19,7 +19,7 @@ from streamproc.methods.base import Observation
 _SIGNIFICANCE = 2.0
 # A response with more than this share of its power outside the earlier subspace is a new source.
 _LONGEST_MOVE = 0.05
-_FUTURE_SHARE = 0.8
+FUTURE_SHARE = 0.8
 
 
 class _Sighting(NamedTuple):
@@ -53,8 +53,8 @@ class Motion:
         # The weights serve mostly until the next update. But they form this one's beam too, and the
         # motion may have stopped, so the null must still cover where R̂ has the source.
         pace, ahead = 1 / (centre - kept[0].centre), lag + interval / 2
-        advance = _FUTURE_SHARE * ahead
-        spread = math.sqrt(_FUTURE_SHARE * ((1 - _FUTURE_SHARE) * ahead**2 + interval**2 / 12))
+        advance = FUTURE_SHARE * ahead
+        spread = math.sqrt(FUTURE_SHARE * ((1 - FUTURE_SHARE) * ahead**2 + interval**2 / 12))
         return _rebuild(
             now, kept[1], kept[0], noise_power, min(advance * pace, 1.0), min(spread * pace, 1.0)
         )

@@ -51,7 +51,8 @@ def places_of(view: View, choices: list[Choice], has_ranges: bool) -> Places:
 
 def aim_of(view: View, choice: Choice) -> Aim:
     azimuth, elevation = _angles_deg(view.now.in_world(choice.aim))
-    return Aim(wanted_deg=azimuth, wanted_elevation_deg=elevation, wanted_track=choice.track)
+    track = choice.track if isinstance(choice.wanted, list) else None
+    return Aim(wanted_deg=azimuth, wanted_elevation_deg=elevation, wanted_track=track)
 
 
 def powers_of(view: View, rows: Indices, levels_db: Real) -> Real:

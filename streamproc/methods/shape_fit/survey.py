@@ -16,6 +16,7 @@ from streamproc.methods.shape_fit.choice import Choice, Chooser
 from streamproc.methods.shape_fit.faint import Faint
 from streamproc.methods.shape_fit.finder import DOUBTFUL_MISMATCH, Located, SourceFinder
 from streamproc.methods.shape_fit.fitting import Fit, Signal, signal_of, still_fits
+from streamproc.methods.shape_fit.foresight import Foreseen, foresee
 from streamproc.methods.shape_fit.labels import label
 from streamproc.methods.shape_fit.scope import Scope
 from streamproc.methods.shape_fit.separation import Spectrum, separate
@@ -101,6 +102,10 @@ class Survey:
         least = _LEAST_SNAPSHOTS * len(view.parameters.gains)
         return None if memory_s == math.inf else max(memory_s / self._snapshot_s, least)
 
+    def foresee(self, view: View, snapshots: float) -> Foreseen:
+        """For the next `snapshots`."""
+        return foresee(view, self.tracker.pausing(view.now), snapshots * self._snapshot_s)
+
     def _still_stands(self, last: Surveyed, observation: Observation, signal: Signal) -> bool:
         fit = last.view.fit
         return (
@@ -135,7 +140,7 @@ class Survey:
         responses, powers = _separated(fit, found.mismatch, observation, subspace)
         labellings = tuple(label(finder.priors(0), fit, sectors) for sectors in scope.sectors)
         levels = levels_db(responses, powers, subspace.noise_power)
-        tracker.update(_sightings(found, levels, labellings[0].listed), now, held)
+        tracker.update(_sightings(found, responses, levels, labellings[0].listed), now, held)
         if any(track.is_moving for track in tracker.heard):
             found.walls = no_walls(len(powers))  # they would hold it in the sector it was found in
         trusts = not tracker.attitude.is_suspect and now.attitude_error < math.pi
@@ -184,12 +189,10 @@ def _separated(
     return separate(fit, Spectrum(basis, excess, noise_power, observation.snapshots), samples)
 
 
-def _sightings(found: Located, levels: Real, listed: Real) -> list[Sighting]:
+def _sightings(found: Located, responses: Complex, levels: Real, listed: Real) -> list[Sighting]:
     fit = found.fit
     errors = ((fit.mismatch + fit.resolution) / fit.responses.shape[1]).tolist()
-    rows = zip(
-        fit.sources[:, :3], levels.tolist(), errors, fit.responses, listed.tolist(), strict=True
-    )
+    rows = zip(fit.sources[:, :3], levels.tolist(), errors, responses, listed.tolist(), strict=True)
     return [
         Sighting(u, level_db, _LEAST_BLUR + math.sqrt(0.6 * error), response, bool(hints))
         for u, level_db, error, response, hints in rows
