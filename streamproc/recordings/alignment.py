@@ -18,6 +18,8 @@ _COMPARED, _FEWEST_COMPARED, _MOST_SLACK = 2**14, 256, 2**20
 # A correlation is believed this far above the median of its neighbours. That of noise reaches 4.6
 # once in two million lags, and that of tones stays level.
 _DISTINCT, _NEIGHBOURS = 6.0, 256
+# Several sources can pull the peak a little off the true lag.
+_NEARLY = 0.9
 
 
 class Piece(NamedTuple):
@@ -99,7 +101,7 @@ def _matching_position(
     for other in set(others) - {claimed}:
         scores[other] = _match(stream, run, lead, other, 0)[0]
     best = max(scores, key=scores.__getitem__)
-    if scores[best] > max(_DISTINCT, near.max() / 2):
+    if scores[best] > max(_DISTINCT, _NEARLY * near.max()):
         return best
     return claimed + int(near.argmax()) - slack if near.max() > _DISTINCT else None
 

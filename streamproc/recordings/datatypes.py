@@ -32,6 +32,8 @@ _CANDIDATES = (
 _BYTES_JUDGED, _FEWEST_BYTES = 2**15, 2**11
 # In bits a byte. The nearest wrong reading, cf64 as cf32, is about 0.6 dearer than the right one.
 _MARGIN, _TIE = 0.4, 0.1
+# Gaussian samples span 4 octaves, and 30 when cf32 is read as cf64.
+_WIDEST_OCTAVES, _FURTHEST_OCTAVE = 16, 64
 
 
 def is_datatype(name: str) -> bool:
@@ -73,13 +75,31 @@ def likely_datatype(raw: bytes, declared: np.dtype[Any] | None = None) -> str | 
     """
     words = np.frombuffer(raw, np.uint8, len(raw) // 16 * 16).reshape(-1, 16)
     raw = words[words.any(axis=1)].tobytes()[:_BYTES_JUDGED]
-    if len(raw) < _FEWEST_BYTES:
+    if len(raw) < _FEWEST_BYTES or (declared is not None and _are_sound_floats(raw, declared)):
         return None
-    costs = {name: _bits_a_byte(raw, part_type(name, "")) for name in _CANDIDATES}
+    types = {name: part_type(name, "") for name in _CANDIDATES}
+    costs = {
+        name: _bits_a_byte(raw, dtype)
+        for name, dtype in types.items()
+        if dtype.kind != "f" or _are_sound_floats(raw, dtype)
+    }
     least = min(costs.values())
     if (8.0 if declared is None else _bits_a_byte(raw, declared)) < least + _MARGIN:
         return None
     return next(name for name, cost in costs.items() if cost < least + _TIE)
+
+
+def _are_sound_floats(raw: bytes, dtype: np.dtype[Any]) -> bool:
+    """Other bytes, read as floats, have exponents that are wild or wide apart."""
+    if dtype.kind != "f":
+        return False
+    values = np.frombuffer(raw, dtype)
+    with np.errstate(all="ignore"):
+        octaves = np.log2(np.abs(values[np.isfinite(values) & (values != 0)]))
+    if not len(octaves):
+        return False
+    low, high = np.percentile(octaves, [10, 90])
+    return bool(high - low < _WIDEST_OCTAVES and max(-low, high) < _FURTHEST_OCTAVE)
 
 
 def _bits_a_byte(raw: bytes, dtype: np.dtype[Any]) -> float:

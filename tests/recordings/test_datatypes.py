@@ -39,6 +39,7 @@ def test_awkward_but_rightly_labelled_samples_pass(rng, datatype):
         "clipped": 150 * noise,
         "a strong tone": 90 * np.cos(0.37 * ramp) + noise.ravel(),
         "whole numbers": (9 * noise).round(),
+        "a few levels": ((noise / 2).round() + 0.6) * 1.7,
         "nearly nothing": 0.02 * noise,
     }.items():
         assert likely_datatype(stored(values, datatype), part_type(datatype, "")) is None, name
