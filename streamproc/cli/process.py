@@ -42,7 +42,10 @@ def command(
     Writes report.html, weights.npz, beam.sigmf-meta and beam.sigmf-data.
     """
     from streamproc.recordings.findings.wording import answer_lines
-    from streamproc.recordings.offline import output_names, process_recording  # loads numba
+    from streamproc.recordings.processing.offline import (  # loads numba
+        output_names,
+        process_recording,
+    )
 
     if out.exists() and not out.is_dir():
         raise InputError(f"{out}: not a directory")

@@ -13,7 +13,7 @@ from streamproc.recordings.request import Request
 from streamproc.recordings.sigmf.metadata import META
 from streamproc.recordings.sigmf.reader import SUFFIXES, read_sigmf
 from streamproc.recordings.source import Source
-from streamproc.recordings.streams import Stream
+from streamproc.recordings.streams.stream import Stream
 from streamproc.recordings.wav import read_wav
 
 Reader = Callable[[Path, Request], Source | list[Stream]]

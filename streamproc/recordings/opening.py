@@ -17,16 +17,16 @@ from streamproc.config import Config
 from streamproc.errors import InputError
 from streamproc.messages.limits import MAX_SNAPSHOTS
 from streamproc.messages.types import Acp, Attitude, Input
-from streamproc.recordings.attitude_log import read_attitude
-from streamproc.recordings.autopilot_log import TLOG, read_tlog_rows
 from streamproc.recordings.formats import read_file
-from streamproc.recordings.joining import join
-from streamproc.recordings.logs import Rows, with_log
+from streamproc.recordings.logs.attitude import read_attitude
+from streamproc.recordings.logs.autopilot import TLOG, read_tlog_rows
+from streamproc.recordings.logs.merging import Rows, with_log
+from streamproc.recordings.logs.shape import read_telemetry
 from streamproc.recordings.radio_files import read_radio_files
 from streamproc.recordings.request import Request
 from streamproc.recordings.source import Source, check_tunings
-from streamproc.recordings.streams import Stream
-from streamproc.recordings.telemetry_log import read_telemetry
+from streamproc.recordings.streams.joining import join
+from streamproc.recordings.streams.stream import Stream
 
 log = logging.getLogger(__name__)
 

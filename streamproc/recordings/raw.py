@@ -12,7 +12,7 @@ from streamproc.errors import InputError
 from streamproc.recordings.datatypes import HEAD_BYTES, check_datatype, is_datatype, part_type
 from streamproc.recordings.request import Request
 from streamproc.recordings.samples import StoredArray, as_complex, from_pairs
-from streamproc.recordings.streams import Run, Stream
+from streamproc.recordings.streams.stream import Run, Stream
 
 log = logging.getLogger(__name__)
 

@@ -15,7 +15,7 @@ from streamproc.arraytypes import Block
 from streamproc.errors import InputError
 from streamproc.recordings.request import Request
 from streamproc.recordings.samples import REAL_VALUED, StoredArray, from_pairs
-from streamproc.recordings.streams import Run, Stream
+from streamproc.recordings.streams.stream import Run, Stream
 
 log = logging.getLogger(__name__)
 

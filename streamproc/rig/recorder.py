@@ -15,7 +15,7 @@ from streamproc.errors import InputError
 from streamproc.messages.results import Weights
 from streamproc.messages.sequence import Sequence
 from streamproc.messages.types import Acp, Attitude, Event, Message, Summand
-from streamproc.recordings.run_writer import RunWriter
+from streamproc.recordings.runs.writer import RunWriter
 from streamproc.transport.client import Link
 from streamproc.transport.sockets import Socket
 

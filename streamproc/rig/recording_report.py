@@ -4,9 +4,9 @@ from matplotlib.figure import Figure
 
 from streamproc.pictures import findings as pictures
 from streamproc.recordings import Recording
-from streamproc.recordings.beam_file import beam_tunings
 from streamproc.recordings.findings import wording
 from streamproc.recordings.findings.survey import BeamSurvey, Survey
+from streamproc.recordings.processing.beam_file import beam_tunings
 from streamproc.recordings.sigmf.metadata import format_datetime
 from streamproc.recordings.source import is_unix_time
 from streamproc.rig.pages import render_page

@@ -9,7 +9,7 @@ import sigmf
 
 from streamproc import Processor
 from streamproc.messages.types import Acp, Event, Snapshots
-from streamproc.recordings.run_writer import RunWriter
+from streamproc.recordings.runs.writer import RunWriter
 from streamproc.rig.launch import launch, on_free_ports
 from tests import scenes
 from tests.daemon.harness import make_config, run_command, saved, simulate

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from streamproc import InputError
-from streamproc.recordings.attitude_log import read_attitude
+from streamproc.recordings.logs.attitude import read_attitude
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from scipy.io import savemat, wavfile
 
 from streamproc import InputError
 from streamproc.messages.types import Acp, Event, Snapshots
-from streamproc.recordings.run_writer import RunWriter
+from streamproc.recordings.runs.writer import RunWriter
 from tests.recordings.files import SAMPLES, STATUS, messages_of
 
 FILES = [

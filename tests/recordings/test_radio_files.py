@@ -8,7 +8,7 @@ import pytest
 
 from streamproc.errors import InputError
 from streamproc.messages.types import Acp, Attitude, Event
-from streamproc.recordings.autopilot_log import read_tlog_rows
+from streamproc.recordings.logs.autopilot import read_tlog_rows
 from streamproc.recordings.radio_files import read_captures, read_iqf
 from streamproc.recordings.request import Request
 from tests.daemon.harness import make_config

@@ -12,7 +12,7 @@ from streamproc import InputError
 from streamproc.messages.results import Estimate, Weights
 from streamproc.messages.types import Acp, Attitude, Covariance, Event, Snapshots
 from streamproc.recordings import open_recording
-from streamproc.recordings.run_writer import RunWriter
+from streamproc.recordings.runs.writer import RunWriter
 from tests.recordings.files import CONFIG, PAIRS, SAMPLES, STATUS, messages_of, outline
 
 AIM = {"look_deg": 12.0, "interferers_deg": None, "look_elevation_deg": -8.0, "beam": "aft"}

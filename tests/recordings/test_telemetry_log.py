@@ -3,7 +3,7 @@ import pytest
 
 from streamproc import InputError
 from streamproc.messages.types import Acp
-from streamproc.recordings.telemetry_log import read_telemetry
+from streamproc.recordings.logs.shape import read_telemetry
 from streamproc.text import spreadsheets
 from tests.daemon.harness import make_config
 from tests.recordings.files import CONFIG, messages_of, outline, write_sigmf

@@ -3,7 +3,7 @@ from contextlib import closing
 import numpy as np
 
 from streamproc import Estimate, Weights
-from streamproc.recordings.weights_file import WeightsFile
+from streamproc.recordings.processing.weights_file import WeightsFile
 
 
 def test_what_is_missing_or_shorter_is_padded(tmp_path):

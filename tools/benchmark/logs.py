@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from streamproc import load_config, templates
-from streamproc.recordings.telemetry_log import read_telemetry
+from streamproc.recordings.logs.shape import read_telemetry
 from tools.benchmark.layout import markdown
 
 _START_NS = 1_742_860_800 * 10**9  # 2025-03-25

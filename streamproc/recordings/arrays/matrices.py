@@ -13,7 +13,7 @@ from streamproc.recordings.arrays.variables import Variable, stated_frequencies
 from streamproc.recordings.request import Request
 from streamproc.recordings.samples import REAL_VALUED, from_pairs, time_axis
 from streamproc.recordings.source import Source
-from streamproc.recordings.streams import Run, Stream
+from streamproc.recordings.streams.stream import Run, Stream
 
 # What an in-phase part is called, and its partner.
 _PARTNERS = {"i": "q", "re": "im", "real": "imag", "r": "i", "inphase": "quadrature"}

@@ -10,7 +10,7 @@ from streamproc.messages.types import Snapshots, Summand
 from streamproc.recordings.findings.history import History
 from streamproc.recordings.findings.levels import Levels
 from streamproc.recordings.findings.sources import Moment
-from streamproc.recordings.updates import Update
+from streamproc.recordings.processing.updates import Update
 
 
 @dataclass

@@ -15,11 +15,11 @@ import numpy as np
 from streamproc.arraytypes import Block
 from streamproc.errors import InputError
 from streamproc.recordings.datatypes import HEAD_BYTES, check_datatype, part_type
-from streamproc.recordings.folders import Folder, beside
 from streamproc.recordings.samples import StoredArray, as_complex, from_pairs
+from streamproc.recordings.sigmf.folders import Folder, beside
 from streamproc.recordings.sigmf.metadata import DATA, META, Capture, check_sum, read_metadata
 from streamproc.recordings.sigmf.timing import find_runs, find_tunings, resolution_ns
-from streamproc.recordings.streams import Stream
+from streamproc.recordings.streams.stream import Stream
 
 log = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ from typing import IO, Annotated, Any, NamedTuple, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from streamproc.errors import InputError
-from streamproc.recordings.folders import Folder
+from streamproc.recordings.sigmf.folders import Folder
 from streamproc.text.decoding import decode_text
 
 log = logging.getLogger(__name__)

@@ -5,10 +5,10 @@ from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
 from streamproc.errors import InputError
-from streamproc.recordings.folders import Folder, beside, in_archive, on_disk
-from streamproc.recordings.journal import COVARIANCES, JOURNAL, SNAPSHOTS, journalled_source
 from streamproc.recordings.request import Request
+from streamproc.recordings.runs.journal import COVARIANCES, JOURNAL, SNAPSHOTS, journalled_source
 from streamproc.recordings.sigmf.dataset import Dataset
+from streamproc.recordings.sigmf.folders import Folder, beside, in_archive, on_disk
 from streamproc.recordings.sigmf.metadata import (
     COLLECTION,
     DATA,
@@ -18,7 +18,7 @@ from streamproc.recordings.sigmf.metadata import (
     read_metadata,
 )
 from streamproc.recordings.source import Source
-from streamproc.recordings.streams import Stream
+from streamproc.recordings.streams.stream import Stream
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from streamproc.messages.types import duration_ns
 from streamproc.recordings.sigmf.metadata import Capture
 from streamproc.recordings.source import Tuning
-from streamproc.recordings.streams import Run
+from streamproc.recordings.streams.stream import Run
 
 _MILLISECOND_NS = 10**6
 

@@ -11,7 +11,7 @@ from streamproc.messages.descriptions import describe_weights
 from streamproc.messages.results import Weights
 from streamproc.messages.samples import describe_samples
 from streamproc.messages.types import Acp, Attitude, Covariance, Event, Message, Snapshots
-from streamproc.recordings.journal import COVARIANCES, JOURNAL, SNAPSHOTS, journal_line
+from streamproc.recordings.runs.journal import COVARIANCES, JOURNAL, SNAPSHOTS, journal_line
 from streamproc.recordings.sigmf.metadata import EXTENSION
 from streamproc.recordings.sigmf.writer import DatasetWriter, StreamWriter
 

@@ -10,7 +10,7 @@ import numpy as np
 from streamproc.arraytypes import Complex, Real
 from streamproc.messages.types import duration_ns
 from streamproc.recordings.samples import as_complex
-from streamproc.recordings.streams import Run, Stream
+from streamproc.recordings.streams.stream import Run, Stream
 
 log = logging.getLogger(__name__)
 

@@ -25,8 +25,8 @@ from streamproc.messages.types import (
     Snapshots,
     duration_ns,
 )
-from streamproc.recordings.folders import Folder, beside
 from streamproc.recordings.sigmf.dataset import Dataset
+from streamproc.recordings.sigmf.folders import Folder, beside
 from streamproc.recordings.sigmf.metadata import META, Count, first_problem
 from streamproc.recordings.source import Source
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from streamproc.errors import InputError
-from streamproc.recordings.log_clock import Clock, OtherClockError, Window, read_clock
+from streamproc.recordings.logs.clock import Clock, OtherClockError, Window, read_clock
 from streamproc.text.columns import Column
 from streamproc.text.dates import read_moments
 from streamproc.text.spreadsheets import Sheet

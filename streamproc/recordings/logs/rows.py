@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from streamproc.arraytypes import Real
 from streamproc.errors import InputError
-from streamproc.recordings.log_clock import Clock, Mask, Times, Window
-from streamproc.recordings.log_columns import find_clock
+from streamproc.recordings.logs.clock import Clock, Mask, Times, Window
+from streamproc.recordings.logs.time_column import find_clock
 from streamproc.text.columns import Column
 from streamproc.text.spreadsheets import Sheet
 

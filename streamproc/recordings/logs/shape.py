@@ -5,8 +5,8 @@ from pathlib import Path
 from streamproc.config.array import ArrayConfig
 from streamproc.errors import InputError
 from streamproc.messages.types import Acp
-from streamproc.recordings.log_clock import Window
-from streamproc.recordings.log_rows import Log, good_rows, readings_of
+from streamproc.recordings.logs.clock import Window
+from streamproc.recordings.logs.rows import Log, good_rows, readings_of
 from streamproc.text.spreadsheets import read_sheet
 from streamproc.text.units import METRES
 

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from streamproc.config import Config
 from streamproc.pipeline.processor import Processor
-from streamproc.recordings.beam_file import BeamFile
 from streamproc.recordings.findings.survey import Survey
 from streamproc.recordings.opening import Recording
+from streamproc.recordings.processing.beam_file import BeamFile
+from streamproc.recordings.processing.updates import updates
+from streamproc.recordings.processing.weights_file import WeightsFile
 from streamproc.recordings.sigmf.metadata import DATA, META
-from streamproc.recordings.updates import updates
-from streamproc.recordings.weights_file import WeightsFile
 
 
 def output_names(config: Config) -> list[str]:

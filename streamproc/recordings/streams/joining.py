@@ -11,10 +11,10 @@ import numpy as np
 from streamproc.arraytypes import Block
 from streamproc.config.array import ArrayConfig
 from streamproc.errors import InputError
-from streamproc.recordings.alignment import Piece, common_pieces
 from streamproc.recordings.samples import as_complex
 from streamproc.recordings.source import Source, Stretch, plain_source
-from streamproc.recordings.streams import Stream
+from streamproc.recordings.streams.alignment import Piece, common_pieces
+from streamproc.recordings.streams.stream import Stream
 
 log = logging.getLogger(__name__)
 

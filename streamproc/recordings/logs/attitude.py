@@ -7,8 +7,8 @@ import numpy as np
 
 from streamproc.array.geometry import wrap_deg
 from streamproc.messages.types import Attitude
-from streamproc.recordings.log_clock import Window
-from streamproc.recordings.log_rows import Log, Readings, good_rows, readings_of
+from streamproc.recordings.logs.clock import Window
+from streamproc.recordings.logs.rows import Log, Readings, good_rows, readings_of
 from streamproc.telemetry.attitude import MAX_ANGLE_DEG
 from streamproc.text.spreadsheets import read_sheet
 from streamproc.text.units import DEGREES

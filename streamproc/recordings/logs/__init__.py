@@ -1,0 +1,1 @@
+"""Shape and attitude from the logs that come with a recording."""

@@ -1,0 +1,1 @@
+"""A recording through the processor and into files, with no daemon."""

@@ -1,0 +1,1 @@
+"""The channels of several files, lined up as one array."""
