@@ -84,7 +84,7 @@ def diagnose(
 
 
 def facing_of(geometry: Geometry, elements: Indices) -> Real:
-    """Each channel's boresight, (channels, 3): zero if it is unlike any other's, for all we know."""
+    """Each channel's boresight, (channels, 3); zero where the way it faces is not known."""
     if geometry.table is not None:
         return np.zeros((len(elements), 3))
     return geometry.boresights[elements] if geometry.cosine_exponent else np.zeros((0, 3))
