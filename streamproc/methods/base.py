@@ -42,6 +42,12 @@ class Observation:
     """How far off that may be, in radians."""
     t_ns: int = 0
     """Of the newest block."""
+    history: Callable[[int], Complex] | None = None
+    """Gives up to so many of the newest snapshots, from as many blocks as were asked for."""
+
+    def samples(self, count: int) -> Complex:
+        """Up to `count` of the newest snapshots behind R̂, at its scale, (n, M)."""
+        return self.history(count) if self.history else self.recent_samples()[-count:]
 
 
 @dataclass(eq=False, slots=True)

@@ -69,6 +69,7 @@ class Conditioning:
             batch.pose.to_array,
             batch.pose.error,
             batch.t_ns,
+            history=self.samples,
         )
 
     def samples(self, count: int) -> Complex:

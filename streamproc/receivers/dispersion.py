@@ -1,57 +1,49 @@
-"""Whether the sources' responses change across their band, and how.
+"""Whether the sources' responses change across their band, as delays between channels make them.
 
-A delay in a channel turns that channel's phase by the same angle from one part of the band to the
-next, whichever the source. A band that is too wide for the aperture turns each source differently.
+With R the covariance of a band, P = R⁻¹, and F the same with each bin weighted by its frequency,
+delays τ lower ln det R at the rate g = Im diag(P F), with the curvature H = Re(P ⊙ Rᵀ). So
+gᵀH⁻¹g is about the number of dimensions that removing them would free. Sources at different
+frequencies can pass for one that turns, so the two halves of the band must agree.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
-from streamproc.arraytypes import Complex
+from streamproc.arraytypes import Complex, Real
 from streamproc.receivers.lags import taper
-from streamproc.receivers.rephasing import Leak, sources_of
 
-_BANDS = 4
 _MOST_CHANNELS = 32
-# The change must be this many times what chance gives, and delays may leave this share of it.
-_SIGNIFICANT, _LEFT_BY_DELAYS = 4.0, 0.25
-# A response that keeps less than this share of itself in the next band is another source's.
-_SAME_SOURCE = 0.5
+_LEAST_FREED, _LEAST_AGREEMENT = 0.2, 0.7
 
 
-class Dispersion(NamedTuple):
-    is_delay: bool
-    """One delay for each channel accounts for most of it."""
-    is_gradual: bool
-    """Neighbouring bands hold much the same responses, so they hold the same sources."""
-    width: float
-    """Of the sources' band, as a share of the sample rate."""
-
-
-def dispersion_of(samples: Complex) -> Dispersion | None:
-    """None if the responses in (n, M) `samples` are the same all over their band."""
+def dispersed_width(samples: Complex) -> float | None:
+    """The sources' bandwidth over the sample rate, if (n, M) `samples` show delays; else None."""
     samples = samples[:, :: -(-samples.shape[1] // _MOST_CHANNELS)]
     count, size = samples.shape
-    spectra = fft.fftshift(fft.fft(samples * taper(count)[:, None], axis=0), axes=0)
-    energy = np.cumsum(np.sum(np.abs(spectra) ** 2, axis=1))
-    low, high = np.searchsorted(energy, energy[-1] * np.array([0.02, 0.98])).tolist()
-    bins = (high - low) // _BANDS
-    if bins < 3 * size:
+    if count < 16 * size:
         return None
-    bands = spectra[low : low + _BANDS * bins].reshape(_BANDS, bins, size)
-    found = [sources_of(band.T @ band.conj(), 0.7 * bins) for band in bands]
-    form, freedom, kept = np.zeros((size, size), dtype=complex), 0, []
-    for lower, upper in zip(found, found[1:], strict=False):
-        if (same := upper.within(len(lower.errors))) is not None:
-            leak = Leak.between(lower, same)
-            form, freedom = form + leak.form, freedom + leak.freedom
-            kept.append(np.sum(np.abs(lower.vectors.conj().T @ same.vectors) ** 2, axis=0).min())
-    leak = Leak(form, freedom)
-    unexplained = leak.at(np.ones(size, dtype=complex))
-    if unexplained <= _SIGNIFICANT * leak.chance:
+    tapered = (samples - samples.mean(axis=0)) * taper(count)[:, None]
+    spectra = fft.fftshift(fft.fft(tapered, axis=0), axes=0)
+    # Bins count by their logarithm, so that a tone does not hide a wide source.
+    power = np.convolve(np.sum(np.abs(spectra) ** 2, axis=1), np.ones(17), "same")
+    weight = np.cumsum(np.log(np.maximum(power / np.quantile(power, 0.1), 2.0) / 2) + 1e-6)
+    low, middle, high = np.searchsorted(weight, weight[-1] * np.array([0.03, 0.5, 0.97])).tolist()
+    if (bins := min(middle - low, high - middle)) < 4 * size:
         return None
-    left = leak.at(leak.best(np.arange(size)))
-    is_delay = left < leak.chance + _LEFT_BY_DELAYS * unexplained
-    return Dispersion(is_delay, bool(np.median(kept) > _SAME_SOURCE), (high - low) / count)
+    (lower, one), (upper, other) = _slopes(spectra[low:middle]), _slopes(spectra[middle:high])
+    freed = [slope @ np.linalg.solve(curve, slope) for slope, curve in ((lower, one), (upper, other))]
+    if min(freed) < _LEAST_FREED + 2 * size / bins:
+        return None
+    lower, upper = np.linalg.solve(one, lower), np.linalg.solve(other, upper)
+    both = one + other
+    agreement = lower @ both @ upper / np.sqrt((lower @ both @ lower) * (upper @ both @ upper))
+    return (high - low) / count if agreement > _LEAST_AGREEMENT else None
+
+
+def _slopes(band: Complex) -> tuple[Real, Real]:
+    """g, (M,), and H, (M, M), for (bins, M) spectra, with frequency in standard deviations."""
+    bins, size = band.shape
+    frequency = np.linspace(-1, 1, bins) * 3**0.5
+    plain, weighted = band.T @ band.conj(), (band.T * frequency) @ band.conj()
+    precision = np.linalg.inv(plain + 1e-12 * plain.trace() * np.eye(size))
+    return (precision * weighted.T).sum(axis=1).imag, (precision * plain.T).real

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from streamproc.methods.shape_fit.method import POOR_FIT
+from streamproc.methods.shape_fit.causes import MULTIPATH
 from tests.scenes import (
     ANGLES_DEG,
     HINTS_DEG,
@@ -105,7 +105,7 @@ def test_noise_alone_gives_a_plain_beam(rng):
 def test_multipath_on_the_wanted_source_is_used_and_reported(rng):
     scene = with_multipath(make_scene(powers_db=[30, 30, 30, 30]), rng, [0])
     weights = make_processor().process(scene.block(rng, 1024))
-    assert (weights.state, weights.reasons) == ("degraded", (POOR_FIT,))
+    assert (weights.state, weights.reasons) == ("degraded", (MULTIPATH,))
     assert weights.estimate.fit_quality < 0.95
     assert scene.loss_db(weights.w) < 0.5
 
@@ -124,6 +124,6 @@ def test_a_wrong_table_is_reported_and_the_right_one_is_not(rng):
     scene = make_scene(coupled=True)
     wrong = settle(make_processor(), scene, rng, blocks=20)
     right = settle(make_processor(coupling={"table": "builtin"}), scene, rng, blocks=20)
-    assert (wrong.reasons, right.reasons) == ((POOR_FIT,), ())
+    assert (wrong.reasons, right.reasons) == ((MULTIPATH,), ())
     assert scene.loss_db(right.w) < 0.5
     assert scene.loss_db(wrong.w) < 1.5

@@ -1,6 +1,5 @@
 """`shape-fit`: weights from sources, shape and receiver gains that are fitted to the data."""
 
-import cmath
 import math
 from typing import Any, NamedTuple
 
@@ -14,18 +13,12 @@ from streamproc.methods.base import Method, Observation, Solution
 from streamproc.methods.shape_fit.beam import Beam
 from streamproc.methods.shape_fit.choice import Choice
 from streamproc.methods.shape_fit.foresight import Foreseen
+from streamproc.methods.shape_fit.misfit import Misfit
 from streamproc.methods.shape_fit.places import Aim, Places, aim_of, places_of, powers_of
 from streamproc.methods.shape_fit.survey import Survey, levels_db
 from streamproc.methods.shape_fit.view import View
 from streamproc.methods.subspace import split
 from streamproc.tracks.doubts import WRONG_ATTITUDE
-
-POOR_FIT = "model: poor fit (multipath, or a wrong coupling table or geometry)"
-
-# The mismatch above which the fit is called poor, and below which it is good again.
-_POOR_MISMATCH, _FAIR_MISMATCH = 0.006, 0.003
-# A gain is named once it is this many standard deviations out, and at least this far from 1.
-_GAIN_DEVIATIONS, _LEAST_GAIN_FAULT = 4.0, 0.3
 
 
 class _Digest(NamedTuple):
@@ -47,12 +40,12 @@ class ShapeFit(Method):
     def __init__(self, config: Config, geometry: Geometry) -> None:
         super().__init__(config, geometry)
         self._survey = Survey(config, geometry)
-        deviation = math.sqrt(self._survey.scope.gain_variance)
-        self._gain_fault = max(_GAIN_DEVIATIONS * deviation, _LEAST_GAIN_FAULT)
+        self._misfit = Misfit(config, geometry, self._survey.scope.gain_variance)
         self.forget()
 
     def forget(self) -> None:
         self._survey.forget()
+        self._misfit.forget()
         self.longest_memory, self._last_end = None, 0.0
         self._beams = [Beam() for _ in self.scene.looks]
         self._digest: _Digest | None = None
@@ -61,13 +54,14 @@ class ShapeFit(Method):
         assert isinstance(earlier, ShapeFit)
         self._survey.take_over(earlier._survey)
         self._beams, self._digest = earlier._beams, earlier._digest
-        self._last_end = earlier._last_end
+        self._last_end, self._misfit = earlier._last_end, earlier._misfit
 
     def solve(self, observation: Observation) -> Solution:
         subspace = split(observation.covariance, observation.snapshots)
         surveyed = view, choices, responses, powers = self._survey.update(observation, subspace)
         if self._digest is None or self._digest.view is not view:
-            self._digest = self._digested(view, choices, observation)
+            reasons = self._misfit.reasons(view, observation, subspace)
+            self._digest = self._digested(view, choices, observation, reasons)
             self.longest_memory = self._survey.longest_memory(view)
         digest, noise_power, self._last_end = self._digest, subspace.noise_power, observation.end
         shared: dict[str, Any] = {
@@ -85,10 +79,13 @@ class ShapeFit(Method):
             nulls_db, reasons = formed.nulls_db[digest.rows], formed.reasons + digest.reasons
             estimate = Estimate(**shared, **aim, nulls_db=nulls_db, sinr_db=formed.sinr_db)
             solutions.append(Solution(formed.response, formed.unwanted, estimate, reasons))
+            self._misfit.amend(solutions[-1], observation, subspace.count)
         solutions[0].further = solutions[1:]
         return solutions[0]
 
-    def _digested(self, view: View, choices: list[Choice], observation: Observation) -> _Digest:
+    def _digested(
+        self, view: View, choices: list[Choice], observation: Observation, reasons: list[str]
+    ) -> _Digest:
         foreseen = self._survey.foresee(view, observation.end - self._last_end)
         places = places_of(view, choices, self.scene.nearest_m is not None)
         aims = [aim_of(view, choice) for choice in choices]
@@ -96,16 +93,6 @@ class ShapeFit(Method):
         if view.fit is None:
             return _Digest(view, rows, places, aims, foreseen, None, ())
         gains = view.parameters.gains
-        was_poor = self._digest is not None and POOR_FIT in self._digest.reasons
-        is_poor = view.mismatch > (_FAIR_MISMATCH if was_poor else _POOR_MISMATCH)
-        reasons = [POOR_FIT] if is_poor else []
-        for index, gain in enumerate(gains.tolist()):
-            if abs(gain - 1) > self._gain_fault:
-                error = cmath.log(gain)
-                part = "phase" if abs(error.imag) > abs(error.real) else "gain"
-                reasons.append(
-                    f"channel {observation.channels[index]}: {part} jump or miscalibration"
-                )
         if self._survey.tracker.attitude.is_wrong:
             reasons.append(WRONG_ATTITUDE)
         return _Digest(view, rows, places, aims, foreseen, gains.copy(), tuple(reasons))

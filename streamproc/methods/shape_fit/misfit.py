@@ -5,59 +5,91 @@ from dataclasses import replace
 
 import numpy as np
 
+from streamproc.array.geometry import Geometry
 from streamproc.arraytypes import Complex, Indices
 from streamproc.config import Config
+from streamproc.covariance.rationing import Ration
 from streamproc.methods.base import Observation, Solution, mvdr
 from streamproc.methods.shape_fit import sharpening
-from streamproc.methods.shape_fit.causes import likeliest_cause
+from streamproc.methods.shape_fit.causes import is_too_wide, likeliest_cause
+from streamproc.methods.shape_fit.units import fits_anything, wrong_unit
 from streamproc.methods.shape_fit.view import View
 from streamproc.methods.subspace import Subspace
+from streamproc.receivers.dispersion import dispersed_width
 
 # The mismatch above which the fit is called poor, and below which it is good again.
 _POOR_MISMATCH, _FAIR_MISMATCH = 0.006, 0.003
 # A gain is named once it is this many standard deviations out, and at least this far from 1.
 _GAIN_DEVIATIONS, _LEAST_GAIN_FAULT = 4.0, 0.3
-_SAMPLES = 4096
-_EXPLAIN_EVERY_VIEWS = 256
+_LEAST_SAMPLES, _SAMPLES = 1024, 4096
+_EXPLAIN_EVERY_VIEWS, _MOST_WAITING_VIEWS = 256, 16
 _MOST_SINR = 1e6
 
 
 class Misfit:
-    def __init__(self, config: Config, gain_variance: float) -> None:
+    """Two faults can leave the fit looking good, so they are looked for whatever it says.
+
+    Delays between the channels pass for more sources, and positions that are far too large give
+    every response some alias that fits.
+    """
+
+    def __init__(self, config: Config, geometry: Geometry, gain_variance: float) -> None:
         self._relative_rate = config.beam_rate_hz / config.array.carrier_hz
-        self._gain_error = config.receivers.gain_error_db * math.log(10) / 20
+        self._fits_anything = fits_anything(geometry)
         self._gain_fault = max(_GAIN_DEVIATIONS * math.sqrt(gain_variance), _LEAST_GAIN_FAULT)
         self.forget()
 
     def forget(self) -> None:
         self._cause: str | None = None
-        self._age = self._explained_with = 0
+        self._is_poor = False
+        self._unit: str | None = None
+        self._width: float | None = None
+        self._examined_in = (0, False)  # the source count, and whether the fit was poor
+        self._needed = self._age = 0  # samples, for the examination that is due
+        self._examinations = Ration(4, _EXPLAIN_EVERY_VIEWS)
 
     def reasons(self, view: View, observation: Observation, subspace: Subspace) -> list[str]:
         """For a new view."""
+        self._examinations.tick()
         if view.fit is None:
-            self.forget()
+            self._cause, self._is_poor = None, False
             return []
         gains = view.parameters.gains
         odd = np.flatnonzero(np.abs(gains - 1) > self._gain_fault)
         # With one or two sources, the gains can soak up any error of the model.
-        are_most_odd = len(odd) > max(len(gains) // 3, 1)
-        if not (are_most_odd or view.mismatch > (_FAIR_MISMATCH if self._cause else _POOR_MISMATCH)):
-            self.forget()
-            return _gain_faults(gains, odd, observation.channels)
+        are_many_odd = len(odd) > max(len(gains) // 3, 1)
+        limit = _FAIR_MISMATCH if self._is_poor else _POOR_MISMATCH
+        self._is_poor = are_many_odd or view.mismatch > limit
+        is_news = self._examine(observation, subspace)
+        has_delays = self._width is not None and not is_too_wide(view, subspace, self._width)
+        if not (self._is_poor or has_delays or self._unit):
+            self._cause = None
+        elif is_news or self._cause is None:
+            self._cause = likeliest_cause(view, observation, subspace, self._unit, self._width)
+        faults = [] if are_many_odd else _gain_faults(gains, odd, observation.channels)
+        return [self._cause, *faults] if self._cause else faults
+
+    def _examine(self, observation: Observation, subspace: Subspace) -> bool:
+        """Look for delays and a wrong unit, if that is due. Returns whether it was."""
         self._age += 1
-        samples = observation.samples(_SAMPLES) if self._explained_with < _SAMPLES else None
-        has_more = samples is not None and len(samples) >= min(2 * self._explained_with + 1, _SAMPLES)
-        if self._cause is None or has_more:
-            samples = observation.samples(_SAMPLES) if samples is None else samples
-            self._cause = likeliest_cause(
-                view, observation, subspace, samples, self._relative_rate, self._gain_error
-            )
-            self._age, self._explained_with = 0, len(samples)
-        elif self._age >= _EXPLAIN_EVERY_VIEWS:
-            self._age, self._explained_with = 0, min(self._explained_with, _SAMPLES) // 2 - 1
-        faults = [] if are_most_odd else _gain_faults(gains, odd, observation.channels)
-        return [self._cause, *faults]
+        state, is_news = (subspace.count, self._is_poor), False
+        is_stale = self._cause is not None and self._age > _EXPLAIN_EVERY_VIEWS
+        if (state != self._examined_in or is_stale) and self._examinations.spend():
+            self._examined_in, self._age, self._unit, is_news = state, 0, None, True
+            if self._is_poor or self._fits_anything:
+                self._unit = wrong_unit(observation.manifold, subspace.vectors)
+            self._needed = _LEAST_SAMPLES if self._is_poor and self._width is None else _SAMPLES
+        # A good fit is let pass at first, since without a memory every block is a first.
+        if not self._needed or (observation.end < _SAMPLES and not self._is_poor):
+            return is_news
+        samples = observation.samples(_SAMPLES)
+        if len(samples) < self._needed and self._age < _MOST_WAITING_VIEWS:
+            return is_news
+        width = dispersed_width(samples)
+        self._width = None if width is None else width * self._relative_rate
+        is_done = len(samples) >= _SAMPLES or self._age >= _MOST_WAITING_VIEWS
+        self._needed = 0 if is_done else _SAMPLES
+        return True
 
     def amend(self, solution: Solution, observation: Observation, sources: int) -> None:
         """While the fit is poor, withhold the SINR and let the samples finish the weights."""
