@@ -31,7 +31,9 @@ def dispersed_width(samples: Complex) -> float | None:
     if (bins := min(middle - low, high - middle)) < 4 * size:
         return None
     (lower, one), (upper, other) = _slopes(spectra[low:middle]), _slopes(spectra[middle:high])
-    freed = [slope @ np.linalg.solve(curve, slope) for slope, curve in ((lower, one), (upper, other))]
+    freed = [
+        slope @ np.linalg.solve(curve, slope) for slope, curve in ((lower, one), (upper, other))
+    ]
     if min(freed) < _LEAST_FREED + 2 * size / bins:
         return None
     lower, upper = np.linalg.solve(one, lower), np.linalg.solve(other, upper)

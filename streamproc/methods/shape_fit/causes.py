@@ -23,7 +23,7 @@ _DEEP_RIPPLE = 0.2
 def likeliest_cause(
     view: View, observation: Observation, subspace: Subspace, unit: str | None, width: float | None
 ) -> str:
-    """`unit` is from `wrong_unit`. `width` is the bandwidth over the carrier, if it shows delays."""
+    """`unit` is from `wrong_unit`. `width` is the bandwidth over the carrier, if delays show."""
     if unit is not None:
         return f"{POOR_FIT}, likely positions {unit}"
     if width is not None and is_too_wide(view, subspace, width):

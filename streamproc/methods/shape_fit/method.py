@@ -1,6 +1,5 @@
 """`shape-fit`: weights from sources, shape and receiver gains that are fitted to the data."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
