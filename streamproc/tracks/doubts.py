@@ -33,16 +33,15 @@ class Doubts:
                 f"{self._bearing('rival', rival)}, and the beam is on the first; narrow the look "
                 "sector, or use a pilot"
             )
-        reasons += self.of_lock(lock)
-        if any(is_crossing(own, other, now) for other in heard if other is not own):
-            reasons.append(CROSSING)
-        return reasons
+        return reasons + self.of_lock(lock, heard, now)
 
-    def of_lock(self, lock: Lock) -> list[str]:
+    def of_lock(self, lock: Lock, heard: list[Track], now: Now) -> list[str]:
         """What stands against the track, whether it is strong enough to count or not."""
-        reasons = [HAS_LEFT] if lock.has_left and not lock.follows else []
-        if lock.track and lock.is_substitute:
-            reasons.insert(0, self._substitute(lock.track))
+        own, reasons = lock.track, [HAS_LEFT] if lock.has_left and not lock.follows else []
+        if own and lock.is_substitute:
+            reasons.insert(0, self._substitute(own))
+        if own and any(is_crossing(own, other, now) for other in heard if other is not own):
+            reasons.append(CROSSING)
         return reasons
 
     def _substitute(self, own: Track) -> str:

@@ -73,13 +73,11 @@ class Chooser:
         if faint.evidence > _CLEAR:
             lock.hear_faintly([t for t in view.tracks if standings[t].beyond > OUTSIDE], now)
         if self._is_faintly_heard:
-            return Choice(
-                faint, aim, track.number if track else None, tuple(self._doubts.of_lock(lock))
-            )
-        nearest = min(view.tracks, key=lambda track: now.apart(track.last.u, aim), default=None)
-        reasons = self._doubts.while_silent(lock, nearest, now)
-        if not lock.is_firm:
-            reasons += self._mistakes(view, observation)
+            reasons = self._doubts.of_lock(lock, view.tracks, now)
+        else:
+            nearest = min(view.tracks, key=lambda t: now.apart(t.last.u, aim), default=None)
+            reasons = self._doubts.while_silent(lock, nearest, now)
+            reasons += [] if lock.is_firm else self._mistakes(view, observation)
         return Choice(faint, aim, track.number if track else None, tuple(reasons))
 
     def _standings(self, view: View) -> Standings:
