@@ -78,6 +78,9 @@ def match(
                 break
             terms[found] += step
             after = focus(start * _inverse(basis, terms).reshape(start.shape))
+    if terms.any():
+        terms = _simplest(terms, after[..., found], coarse, prior)
+        after = focus(start * _inverse(basis, terms).reshape(start.shape))
     real, imaginary = np.split(terms[:, 1:], 2, axis=1)
     responses = Responses(lags + terms[:, 0], real + 1j * imaginary)
     return Match(responses, found, focus(before), after, levels)
@@ -101,6 +104,20 @@ def _spectrum(samples: Complex) -> Spectrum:
     spectrum: Spectrum = bins.reshape(CELLS, -1, samples.shape[1]) / np.linalg.norm(window)
     spectrum[np.abs(cycles_of(spectrum)) > _EDGE] = 0.0
     return spectrum
+
+
+def _simplest(terms: Real, spectrum: Spectrum, basis: Complex, prior: Real) -> Real:
+    """The likeliest terms that give the same responses wherever there is a signal.
+
+    Echoes can mimic a delay over a part of the band, and the steps leave some of each in the other.
+    """
+    values = np.linalg.eigvalsh(covariances(spectrum, 1)[0])
+    noise = max(values[(len(values) - 1) // 4], 1e-9 * values[-1])
+    energies = (np.abs(spectrum) ** 2).mean(axis=2).sum(axis=1) / noise
+    weights = np.maximum(energies - 1.5 * spectrum.shape[1], 0.01 * energies)
+    centred = basis - np.average(basis, axis=0, weights=weights)
+    seen = 2 * (centred.conj().T * weights @ centred).real
+    return np.asarray(np.linalg.solve(seen + np.diag(prior**-2), seen @ terms.T).T)
 
 
 def _focusing(
