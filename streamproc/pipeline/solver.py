@@ -46,6 +46,8 @@ class Solver:
         reasons = [*coupling.reasons, *filter(None, [batch.pose.problem])]
         try:
             if observed := self.covariance.observe(batch, manifold, method.scene, reasons):
+                if self.subbands:
+                    observed = self.subbands.sharpen(observed)
                 solution = reconstruct(observed, method, batch, self.pilot)
                 doubts = self.lookup.learn(batch.shape, solution.estimate.acp)
                 beams = [

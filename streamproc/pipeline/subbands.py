@@ -10,8 +10,11 @@ from streamproc.array.manifold import Manifold
 from streamproc.arraytypes import Complex, Real
 from streamproc.config import Config
 from streamproc.config.scene import Look
+from streamproc.messages.results import Estimate
 from streamproc.methods.base import ROUTINE_SHARE, Method, Solution
 from streamproc.methods.wideband import Bands, BandSolver, band_solver
+from streamproc.methods.wideband.base import Further
+from streamproc.methods.wideband.spread import without_spread
 from streamproc.pipeline.band_sums import BandSums
 from streamproc.pipeline.covariance import Observed
 from streamproc.pipeline.publishing import Outcome
@@ -20,6 +23,8 @@ from streamproc.receivers.matching import Dispersion
 
 # Until the carrier's weights have moved by this share of their power, the other bands' may stand.
 _STEADY = 1e-5
+# In noise powers.
+_NO_SPREAD = 0.1
 
 
 class SubbandStage:
@@ -39,8 +44,19 @@ class SubbandStage:
 
     def forget(self) -> None:
         self._solver = None
+        self._spread: Complex | None = None
+        self._further: list[Further] | None = None
         self._scatter: Complex | float = 0.0
         self._weight, self._unsolved = 0.0, np.inf
+
+    def sharpen(self, observed: Observed) -> Observed:
+        """The carrier's band as it would be if it had no width."""
+        if self._spread is None:
+            return observed
+        observation = observed.observation
+        spread = observed.terms.as_observed(self._spread[observation.channels].T).T
+        covariance = without_spread(observation.covariance, spread)
+        return observed._replace(observation=replace(observation, covariance=covariance))
 
     def adapt(
         self,
@@ -62,6 +78,8 @@ class SubbandStage:
         if self._unsolved >= ROUTINE_SHARE * self._weight or self._has_moved(beams):
             self._weights = self._solve(observed, self._solver[1], solution, beams)
             self._unsolved = 0.0
+        if self._further:
+            beams = [_with_sources(*pair) for pair in zip(beams, self._further, strict=True)]
         return self._with_weights(beams)
 
     def hold(
@@ -110,8 +128,17 @@ class SubbandStage:
         if len(channels) < self._geometry.channels:
             covariances = covariances[:, channels[:, None], channels]
         covariances *= np.outer(scale, scale) / self._weight
-        snapshots = observation.snapshots
+        snapshots, noise = observation.snapshots, solution.estimate.noise_power or 0.0
         answer = solver.solve(Bands(covariances, snapshots), observation, solutions)
+        self._further, self._spread = answer.further, None
+        if (
+            answer.spread is not None
+            and np.vdot(answer.spread, answer.spread).real > _NO_SPREAD * noise
+        ):
+            self._spread = np.zeros(
+                (self._geometry.channels, answer.spread.shape[1]), dtype=complex
+            )
+            self._spread[channels] = answer.spread / scale[:, None]
         if answer.sources is not None and len(channels) == self._working:
             self.dispersion = Dispersion(self._cycles, answer.sources / scale[:, None])
 
@@ -127,3 +154,12 @@ class SubbandStage:
     def _with_weights(self, beams: list[Outcome]) -> list[Outcome]:
         pairs = zip(beams, self._weights, strict=True)
         return [beam._replace(chosen=beam.chosen._replace(w=w)) for beam, w in pairs]
+
+
+def _with_sources(beam: Outcome, further: Further) -> Outcome:
+    assert beam.estimate is not None
+    fields = vars(beam.estimate).copy()
+    for name, values in further.items():
+        fields[name] = None if fields[name] is None else np.append(fields[name], values)
+    fields["source_count"] = len(fields["tracks"])
+    return beam._replace(estimate=Estimate(**fields))

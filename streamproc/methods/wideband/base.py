@@ -2,12 +2,17 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
 
 from streamproc.array.geometry import Geometry
 from streamproc.arraytypes import Complex, Real
 from streamproc.config import Config
 from streamproc.methods.base import Observation, Solution
+
+Further = dict[str, NDArray[Any]]
+"""More entries for the fields of an `Estimate` that have one for each source."""
 
 
 class Bands(NamedTuple):
@@ -21,6 +26,10 @@ class Answer(NamedTuple):
     """For each beam, (B, M), with unit gain on its solution's response, carried to each band."""
     sources: Complex | None = None
     """The sources' responses, (B, M, sources), if they are known."""
+    spread: Complex | None = None
+    """What their spread adds to the carrier's covariance, as `without_spread` takes it."""
+    further: list[Further] | None = None
+    """For each beam, the sources that the carrier's band does not hear, if there are any."""
 
 
 class BandSolver(ABC):

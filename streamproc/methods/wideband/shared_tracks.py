@@ -1,122 +1,145 @@
 """One fit of sources, shape and gains, made at the carrier, serves every band.
 
-A band's own covariance says where the power is, including that of emitters which only it hears.
-But minimising that alone would cancel a little of the wanted signal with whatever chance has
-correlated with it. So each band is also told to null the known interferers outright. Their
-responses are the model's at that band's frequency, drawn into the band's signal subspace.
-
-There are B bands, M channels and d sources. Responses are columns.
+A band's own covariance says where the power is. But minimising that alone would cancel a little of
+the wanted signal with whatever chance has correlated with it. So each band is also told to null
+the known interferers outright. Their responses are the model's at that band's frequency, drawn
+into the band's signal subspace. An emitter that fits no place is nulled by the data alone.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from streamproc.array.geometry import directions, sources_at
-from streamproc.array.model import FIXED, responses
-from streamproc.arraytypes import Complex, Real
+from streamproc.array.geometry import Geometry, angles_of, directions, sources_at
+from streamproc.arraytypes import Complex, Mask, Real
+from streamproc.config import Config
 from streamproc.messages.results import Estimate
 from streamproc.methods.base import Observation, Solution, mvdr
-from streamproc.methods.subspace import split
-from streamproc.methods.wideband.base import Answer, Bands, BandSolver
+from streamproc.methods.wideband.base import Answer, Bands, BandSolver, Further
+from streamproc.methods.wideband.hearing import (
+    SPREAD,
+    Hearing,
+    Subspaces,
+    Tuned,
+    energy,
+    hear,
+    unmixing,
+)
+from streamproc.methods.wideband.outliers import Outliers
 
 # A known interferer counts this many times its power.
 _EMPHASIS = 100.0
-# A response with more than this share outside a band's signal subspace is not heard there.
-_UNHEARD = 0.1
-# The variance of frequency within a band, in spacings squared.
-_SPREAD = 0.1
 # A source that the carrier's weights pass with this gain is the wanted one, or as good as.
 _PASSED = 0.5
+# An outlier's place is in doubt by this much of a band's spacing, squared.
+_OFF_CENTRE = 1e-3
 
 
 class SharedTracks(BandSolver):
+    def __init__(self, config: Config, geometry: Geometry, scales: Real) -> None:
+        super().__init__(config, geometry, scales)
+        self._outliers = Outliers(config.scene.nearest_m is not None)
+
     def solve(self, bands: Bands, carrier: Observation, solutions: Sequence[Solution]) -> Answer:
-        basis, excess = _subspaces(bands)
-        weights, sources = [], None
-        for solution in solutions:
-            sources = self._carried(carrier, solution)
-            weights.append(_weights(sources, basis, excess))
-        return Answer(weights, sources)
+        subspaces, centre = Subspaces.of(bands), len(self.scales) // 2
+        tuned = Tuned(carrier.manifold, solutions[0].estimate, self.scales)
+        modelled = tuned.at(_places([each.estimate for each in solutions], carrier.to_array))
+        aims, tracked = np.split(modelled, [len(solutions)], axis=2)
+        known = _carried(aims[..., 0], tracked, solutions[0])
+        outlying = self._outliers.update(tuned, known, subspaces, lambda: self._grid)
 
-    def _carried(self, carrier: Observation, solution: Solution) -> Complex:
-        """The wanted response and then the interferers', in every band, (B, M, d)."""
-        modelled = self._modelled(carrier, solution.estimate)
-        centre, wanted = modelled[len(modelled) // 2], solution.response
-        # The carrier's weights know better than the model what tells an interferer from the wanted.
-        passed = mvdr(solution.unwanted, wanted).conj() @ centre
-        sizes = np.linalg.norm(centre, axis=0) / np.linalg.norm(wanted)
-        known = np.flatnonzero(np.abs(passed[1:]) < _PASSED * sizes[1:]) + 1
-        own = modelled[..., 0] * (
-            np.vdot(centre[:, 0], wanted) / np.vdot(centre[:, 0], centre[:, 0])
-        )
-        turn = np.exp(1j * np.angle(modelled[..., 0] * centre[:, 0].conj()))
-        own = (own + (wanted - own[len(own) // 2]) * turn)[..., None]
-        return np.concatenate([own, modelled[..., known] - own * passed[known]], axis=2)
+        weights, further, hearings = [], [], []
+        for beam, solution in enumerate(solutions):
+            known = _carried(aims[..., beam], tracked, solution) if beam else known
+            hearings.append(hear(np.concatenate([known, outlying], axis=2), subspaces))
+            count, hearing = known.shape[2], hearings[-1]
+            is_sure = (np.arange(hearing.powers.shape[1]) < count) | _beats_data(hearing, bands)
+            weights.append(_weights(hearing, is_sure, subspaces))
+            further.append(self._described(hearing, count, weights[-1], bands, carrier.to_array))
+        _, slopes, powers, _ = hearings[0]
+        spread = slopes[centre] * np.sqrt(SPREAD * powers[centre] * subspaces.noise_powers[centre])
+        sources = np.concatenate([_carried(aims[..., 0], tracked, solutions[0]), outlying], axis=2)
+        return Answer(weights, sources, spread, further if outlying.shape[2] else None)
 
-    def _modelled(self, carrier: Observation, estimate: Estimate) -> Complex:
-        """For the beam's direction and then for every source, (B, M, 1 + sources)."""
-        manifold = carrier.manifold
-        if estimate.acp is not None:
-            manifold = replace(manifold, acp=estimate.acp)
-        parameters = manifold.nominal(_places(estimate, carrier.to_array))
-        if estimate.gains is not None:
-            parameters = parameters._replace(gains=estimate.gains)
-        model = manifold.model()
-        tuned = (model._replace(wavenumber=model.wavenumber * scale) for scale in self.scales)
-        return np.array([responses(each, parameters, FIXED) for each in tuned]).mT
+    @cached_property
+    def _grid(self) -> Real:
+        scene, geometry = self.config.scene, self.geometry
+        towards = scene.look_directions()[:, 0]
+        return scene.skies(geometry)[0].grid(geometry, geometry.design_acp, towards)
+
+    def _described(
+        self, hearing: Hearing, count: int, w: Complex, bands: Bands, to_array: Real | None
+    ) -> Further:
+        """The outliers, each in the band where it is strongest."""
+        places, sizes = self._outliers.places, energy(hearing.drawn)
+        best = hearing.powers[:, count:].argmax(axis=0), count + np.arange(len(places))
+        powers, w = np.maximum(hearing.powers[best], 1e-30), w[best[0]]
+        unseen = (hearing.powers[best[0], 0] + np.vecdot(w, w).real) / (bands.snapshots * powers)
+        passed = np.abs(np.vecdot(w, hearing.drawn[best[0], :, best[1]])) ** 2 + unseen
+        u = places[:, :3].T if to_array is None else to_array.T @ places[:, :3].T
+        azimuths, elevations = angles_of(u)
+        return {
+            "angles_deg": azimuths,
+            "elevations_deg": elevations,
+            "ranges_m": 1 / places[:, 3],
+            "tracks": self._outliers.tracks,
+            "rates_deg_s": np.zeros(len(places)),
+            "powers_db": 10 * np.log10(powers * sizes[best] / hearing.drawn.shape[1]),
+            "nulls_db": 10 * np.log10(sizes[best] / sizes[best[0], 0] / passed),
+        }
 
 
-def _places(estimate: Estimate, to_array: Real | None) -> Real:
-    """Rows of [u, 1 / range] in the array's axes: the beam's, and then each source's."""
-    azimuths = np.zeros(0) if estimate.angles_deg is None else estimate.angles_deg
-    elevations, ranges = estimate.elevations_deg, estimate.ranges_m
-    elevations = np.zeros(len(azimuths)) if elevations is None else elevations
-    ranges = np.full(len(azimuths), np.inf) if ranges is None else ranges
-    u = directions(
-        np.append(estimate.wanted_deg or 0.0, azimuths),
-        np.append(estimate.wanted_elevation_deg or 0.0, elevations),
+def _places(estimates: Sequence[Estimate], to_array: Real | None) -> Real:
+    """Rows of [u, 1 / range] in the array's axes: each beam's aim, and then each track."""
+    azimuths, elevations = estimates[0].angles_deg, estimates[0].elevations_deg
+    tracked = directions(
+        [] if azimuths is None else azimuths, 0.0 if elevations is None else elevations
     )
-    own_range = ranges[u[:, 0] @ u[:, 1:] > 1 - 1e-9].min(initial=np.inf)
-    return sources_at(u if to_array is None else to_array @ u, np.append(own_range, ranges))
-
-
-def _subspaces(bands: Bands) -> tuple[Complex, Real]:
-    """Each band's eigenvectors, (B, M, n), and their power over its noise, padded with zeros."""
-    found = [split(covariance, bands.snapshots) for covariance in bands.covariances]
-    most = max(each.count for each in found)
-    basis = np.zeros((*bands.covariances.shape[:2], most), dtype=complex)
-    excess = np.zeros((len(found), most))
-    for band, each in enumerate(found):
-        basis[band, :, : each.count] = each.vectors[: each.count].T
-        excess[band, : each.count] = each.values[: each.count] / each.noise_power - 1
-    return basis, excess
-
-
-def _weights(sources: Complex, basis: Complex, excess: Real) -> Complex:
-    """(B, M). Powers are in units of each band's noise."""
-    sizes = _energy(sources)
-    gram = sources.conj().mT @ sources + 1e-9 * sizes[:, None] * np.eye(sizes.shape[1])
-    unmixing = np.linalg.solve(gram, sources.conj().mT)
-    powers = (np.abs(unmixing @ basis) ** 2 @ excess[..., None])[..., 0]
-    outside = sources - basis @ (basis.conj().mT @ sources)
-    heard = 1 / (1 + (_energy(outside) / sizes / _UNHEARD) ** 4)
-    heard *= 1 - 1 / (1 + (powers * sizes / 10) ** 2)  # a faint source is better known by the model
-    drawn = sources - heard[:, None] * outside
-
-    # Within a band each source spreads a little. Interpolation nulls that, so the band need not.
-    slopes = np.gradient(sources, axis=0)
-    slopes -= sources @ (unmixing @ slopes)
-    strengths = np.hstack(
-        [excess, _EMPHASIS * (powers * heard)[:, 1:], _EMPHASIS * _SPREAD * powers]
+    ranges = estimates[0].ranges_m
+    ranges = np.full(tracked.shape[1], np.inf) if ranges is None else ranges
+    aims = directions(
+        [each.wanted_deg or 0.0 for each in estimates],
+        [each.wanted_elevation_deg or 0.0 for each in estimates],
     )
-    columns = np.concatenate([basis, drawn[..., 1:], slopes], axis=2) * np.sqrt(strengths)[:, None]
+    aimed_ranges = np.where(aims.T @ tracked > 1 - 1e-9, ranges, np.inf).min(1, initial=np.inf)
+    u = np.hstack([aims, tracked])
+    return sources_at(u if to_array is None else to_array @ u, np.append(aimed_ranges, ranges))
+
+
+def _carried(aim: Complex, tracked: Complex, solution: Solution) -> Complex:
+    """The solution's response and then its interferers', in every band, (B, M, d)."""
+    centre, wanted = len(aim) // 2, solution.response
+    own = aim * (np.vdot(aim[centre], wanted) / np.vdot(aim[centre], aim[centre]))
+    turn = np.exp(1j * np.angle(aim * aim[centre].conj()))
+    own = (own + (wanted - own[centre]) * turn)[..., None]
+    # The carrier's weights know better than the model what tells an interferer from the wanted.
+    passed = mvdr(solution.unwanted, wanted).conj() @ tracked[centre]
+    sizes = np.linalg.norm(tracked[centre], axis=0) / np.linalg.norm(wanted)
+    others = np.abs(passed) < _PASSED * sizes
+    return np.concatenate([own, tracked[..., others] - own * passed[others]], axis=2)
+
+
+def _beats_data(hearing: Hearing, bands: Bands) -> Mask:
+    """Whether the model tells each source from the wanted one better than the data can, (d,)."""
+    sizes, channels = energy(hearing.drawn), hearing.drawn.shape[1]
+    errors = (3 * hearing.misfits * sizes + _OFF_CENTRE * energy(hearing.slopes)) / channels
+    by_model = (hearing.powers * errors).sum(axis=0)
+    by_data = (hearing.powers * sizes > 1).T @ (hearing.powers * sizes)[:, 0] / bands.snapshots
+    return np.asarray(by_model < by_data)
+
+
+def _weights(hearing: Hearing, is_sure: Mask, subspaces: Subspaces) -> Complex:
+    """(B, M)."""
+    drawn, slopes, powers, _ = hearing
+    # Within a band each source spreads a little. Interpolation nulls that, so the band must not.
+    heard = drawn * ((powers > 1e-3 * powers.max(axis=0)) | (np.arange(len(is_sure)) == 0))[:, None]
+    slopes = slopes - heard @ (unmixing(heard) @ slopes)
+    emphasis = _EMPHASIS * powers * is_sure
+    strengths = np.hstack([subspaces.excess, emphasis[:, 1:], SPREAD * emphasis])
+    columns = np.concatenate([subspaces.basis, drawn[..., 1:], slopes], axis=2)
+    columns *= np.sqrt(strengths)[:, None]
     # (I + C Cᴴ)⁻¹ r, by way of the few columns.
     wanted, inner = drawn[..., :1], columns.conj().mT @ columns + np.eye(columns.shape[2])
     w = wanted - columns @ np.linalg.solve(inner, columns.conj().mT @ wanted)
     return np.asarray(w / (wanted.conj().mT @ w))[..., 0]
-
-
-def _energy(columns: Complex) -> Real:
-    return np.asarray((columns.real**2 + columns.imag**2).sum(axis=1))
