@@ -120,7 +120,7 @@ def _dial_sink(socket: Socket, endpoint: str, pattern: str) -> Dialler:
     wrong_kind = f'is not a {pattern.upper()} sink, as gnuradio.pattern = "{pattern}" requires'
     advice = dict.fromkeys(Failure, wrong_kind)
     advice[Failure.MESSAGE] = (
-        f"sent a message over stream.max_message_bytes, {socket.maxmsgsize}, or a broken one"
+        f"sent a message over stream.max_message_bytes, {socket.maxmsgsize!r}, or a broken one"
     )
     try:
         return Dialler(socket, endpoint, advice)

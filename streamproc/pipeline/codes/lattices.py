@@ -64,13 +64,14 @@ class Shifters(Lattice):
     def nearest(self, w: Complex, attempt: int = 0) -> Indices:
         logs = np.log(w / np.abs(w).max() + 1e-30)
         exact = logs.view(float).reshape(-1, 2) / (self._exponents.real + self._exponents.imag)
-        codes = np.rint(exact + _scatter(attempt)).astype(np.int64)
+        codes: Indices = np.rint(exact + _scatter(attempt)).astype(np.int64)
         np.minimum(codes[:, 0], self._deepest, out=codes[:, 0])
         return codes
 
     def tidy(self, codes: Indices, turn: float) -> Indices:
         """Attenuation that all channels share would only add noise."""
-        codes = codes + (-codes[:, 0].min(), round(turn * self._phases / math.tau))
+        codes = codes.copy()
+        codes += (-codes[:, 0].min(), round(turn * self._phases / math.tau))
         codes[:, 1] %= self._phases
         return codes
 
@@ -91,7 +92,8 @@ class Multipliers(Lattice):
     def nearest(self, w: Complex, attempt: int = 0) -> Indices:
         parts = w.view(float).reshape(-1, 2)
         peak = self._most * (1 - 0.3 * abs(_scatter(attempt)[0])) / np.abs(parts).max()
-        return np.rint(peak * parts).clip(-self._most, self._most).astype(np.int64)
+        codes: Indices = np.rint(peak * parts).astype(np.int64)
+        return codes
 
 
 def lattice_of(config: WeightsConfig) -> Lattice:

@@ -63,7 +63,7 @@ class Aligner:
         self._follow_clock(int(fronts.argmax()))
         blocks: list[Snapshots] = []
         whole_to = first
-        for start, stop in _runs(self._held[is_live, first:end].all(axis=0), first):
+        for start, stop in _runs(np.logical_and.reduce(self._held[is_live, first:end]), first):
             if start > whole_to:
                 if not is_final and start > end - self._patience:
                     break

@@ -138,7 +138,7 @@ def _unpack(payload: Indices, bits: int, is_little: int, out: Indices) -> None:
 
 
 @subroutine
-def _pair(leading: int, bits: int) -> int:
+def _pair(leading: Any, bits: int) -> Any:
     """The two signed fields at the top of 64 bits, as int16 side by side."""
     return (leading >> 64 - bits) & 0xFFFF | (leading << bits >> 64 - bits) << 16
 
