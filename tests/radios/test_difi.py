@@ -66,7 +66,7 @@ def test_streams_line_up_through_jitter_reordering_loss_and_late_context(seed):
     blocks, counts, _ = decode([*sent[:700], *contexts(), *sent[700:], sent[-1]])
     expected = np.delete(pairs.reshape(300, 100, 4, 2), lost // 4, axis=0).reshape(-1, 4, 2)
     assert np.array_equal(joined(blocks), expected)
-    assert counts["snapshots missing"] == 100 * len(set(lost // 4))
+    assert counts["snapshots missing"] == 100 * len(set(lost // 4)) and not counts["slips"]
     assert np.count_nonzero(np.diff([block.seq for block in blocks]) > 1) == counts["gaps"] > 0
 
 
@@ -81,6 +81,21 @@ def test_streams_may_be_cut_at_other_samples_and_to_any_length(rng):
     blocks, counts, _ = decode(contexts() + packets)
     rows = rows_of(blocks, pairs)
     assert rows[0] == 3 and len(rows) > 7700 and counts["gaps"] == 1
+
+
+def test_a_packet_that_lacks_a_sample_does_not_slip_its_stream(rng):
+    pairs = random_pairs(rng, 6000)
+    packets = difi_streams(pairs)
+    packets[200] = difi_data(10, 5000, pairs[5000:5099, 0])
+    assert set(range(6000)) - set(rows_of(decode(contexts() + packets)[0], pairs)) == {5099}
+
+
+def test_a_stream_that_slips_within_its_jitter_is_lined_up_again(rng):
+    pairs = random_pairs(rng, 60_000)
+    packets = difi_streams(pairs, jitter=lambda: rng.uniform(-0.3, 0.3))
+    packets[200] = difi_data(10, 5000, pairs[5000:5099, 0])
+    blocks, counts, _ = decode(contexts() + packets)
+    assert np.array_equal(joined(blocks)[-10_000:], pairs[-10_000:]) and counts["slips"] == 1
 
 
 @pytest.mark.parametrize(("clock", "epoch_s"), [((1, 1), 0), ((2, 2), 315_964_782)])
@@ -164,7 +179,7 @@ def test_streams_on_different_clocks_and_raised_flags_are_named(rng):
 @pytest.mark.parametrize("seed", range(8))
 def test_damaged_packets_never_stop_the_stream(seed):
     rng = np.random.default_rng(seed)
-    pairs = random_pairs(rng, 24_000)
+    pairs = random_pairs(rng, 60_000)
     packets = difi_streams(pairs)
     sent = contexts() + packets[:200]
     for packet in packets[200:600]:

@@ -7,6 +7,7 @@ from streamproc.messages.types import Snapshots
 from streamproc.radios.cutting import Cutter
 from streamproc.radios.difi.batches import BATCH_PACKETS
 from streamproc.radios.difi.packets import MAX_PACKET_BYTES
+from streamproc.radios.difi.phasing import has_slipped
 from streamproc.radios.difi.survey import Plan
 from streamproc.radios.difi.unpacking import REACH_PACKETS, interleave, place
 from streamproc.radios.tally import Tally
@@ -20,6 +21,7 @@ _ROOM_SAMPLES = 2**24
 # Kept before the first row, for a packet that straddles it. A sample has at least a byte.
 _MARGIN = MAX_PACKET_BYTES
 _DRIFT_NS = 1_000_000
+_VERDICT_PACKETS = 128
 _ROUNDING_SNAPSHOTS = 4
 
 
@@ -51,6 +53,15 @@ class Aligner:
         """The timestamp of the stream's newest packet that had a place."""
         lane = self.lanes[self.lanes["stream"] == stream][0]
         return lane["seconds"], lane["fraction"]
+
+    def has_slipped(self) -> bool:
+        """Whether the streams are no longer in line, by the packets since the last verdict."""
+        moments = self.lanes["lag_moments"]
+        if moments[:, 0].max() < _VERDICT_PACKETS:
+            return False
+        verdict = has_slipped(moments[moments[:, 0] >= _VERDICT_PACKETS / 2])
+        moments.fill(0)
+        return verdict
 
     def take(self, is_final: bool) -> list[Snapshots]:
         """The blocks that are ready or, if no more packets are coming, all that there are."""

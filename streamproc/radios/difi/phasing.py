@@ -12,7 +12,9 @@ from streamproc.radios.difi.unpacking import REACH_PACKETS, rows_between
 
 # So many packets in step are a stream, and not a damaged timestamp.
 RUN_PACKETS = 4
-_LEAST_JITTER = 4.0
+_LEAST_JITTER, _EXACT = 4.0, 0.01
+# A little more than `rows_after` rounds away, and than it doubts in 32 packets.
+_LEAST_SLIP, _SLIP_DEVIATIONS = 0.55, 0.75
 
 
 class Phase(NamedTuple):
@@ -28,22 +30,25 @@ class Phase(NamedTuple):
     length: int
     jitter: float
     """How far a timestamp may be off; 0 if timestamps are exact and lengths vary."""
+    is_exact: bool
+    """Whether these timestamps have no jitter."""
 
 
 def find_phase(packets: Sequence[Data], bits: int, sample_rate_hz: float, zero_s: int) -> Phase:
     """From some packets of one stream, in order of arrival. Time counts from Unix time `zero_s`."""
-    times = np.array([_time(packet, sample_rate_hz, zero_s) for packet in packets])
+    times = np.array([time_of(packet, sample_rate_hz, zero_s) for packet in packets])
     lengths = np.array([packet.payload_bits // (2 * bits) for packet in packets])
     run, rows = _first_run(times, lengths)
     anchor, length = int(run.min()), int(lengths[run.min()])
     since = times[run] - times[run[0]]
-    is_exact = np.ptp(lengths[run]) and np.abs(since - np.rint(since)).max() < 0.01
-    if is_exact:
+    is_believed = np.ptp(lengths[run]) > 0 and np.abs(since - np.rint(since)).max() < _EXACT
+    if is_believed:
         rows = np.rint(since)
     errors, row = times[run] - rows, rows[run.argmin()]
-    jitter = 0.0 if is_exact else min(_LEAST_JITTER + 2 * np.ptp(errors), length / 4)
+    jitter = 0.0 if is_believed else min(_LEAST_JITTER + 2 * np.ptp(errors), length / 4)
     lead = int(min(row, REACH_PACKETS * length))
-    return Phase(anchor, lead, row + errors.mean(), errors.var() / len(run), length, jitter)
+    time, variance = row + errors.mean(), errors.var() / len(run)
+    return Phase(anchor, lead, time, variance, length, jitter, bool(np.ptp(errors) < _EXACT))
 
 
 def rows_after(reference: Phase, phase: Phase) -> int:
@@ -55,7 +60,19 @@ def rows_after(reference: Phase, phase: Phase) -> int:
     return int(common_cut) if is_common else round(offset)
 
 
-def _time(packet: Data, sample_rate_hz: float, zero_s: int) -> float:
+def has_slipped(lag_moments: Real) -> bool:
+    """Whether a stream's timestamps put it elsewhere against the first, by more than jitter can.
+
+    `lag_moments` are the lanes', (streams, 3).
+    """
+    means, squares = lag_moments[:, 1:].T / lag_moments[:, 0]
+    variances = np.maximum(squares - means**2, 0)
+    doubt = _SLIP_DEVIATIONS * np.sqrt(variances + variances[0])
+    return bool((np.abs(means - means[0]) > _LEAST_SLIP + doubt).any())
+
+
+def time_of(packet: Data, sample_rate_hz: float, zero_s: int) -> float:
+    """In samples since Unix time `zero_s`."""
     whole = (packet.epoch_s + packet.seconds - zero_s) * sample_rate_hz
     return whole + packet.fraction * packet.samples_per_tick(sample_rate_hz)
 

@@ -48,6 +48,9 @@ class DifiStream:
             stop = count if self._aligner else min(start + _SURVEY_STEP, count)
             blocks += self._consume(batch, start, stop) + self._conclude(is_final=False)
             start = stop
+        if self._aligner and self._aligner.has_slipped():
+            self._tally.warn("slips", "a stream has slipped against the rest; lining them up again")
+            blocks += self._survey_again()
         return blocks
 
     def flush(self) -> list[Snapshots]:

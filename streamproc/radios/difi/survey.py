@@ -9,7 +9,7 @@ import numpy as np
 
 from streamproc.config import Config
 from streamproc.radios.difi.packets import Data, Format
-from streamproc.radios.difi.phasing import RUN_PACKETS, find_phase, rows_after
+from streamproc.radios.difi.phasing import RUN_PACKETS, find_phase, rows_after, time_of
 from streamproc.radios.difi.unpacking import LANE, Lanes
 from streamproc.radios.tally import Tally
 from streamproc.radios.tuning import Tuning
@@ -125,8 +125,10 @@ class Survey:
             lane, data = lanes[streams.index(stream)], first[stream][phase.anchor]
             lane["kind"], lane["samples_per_tick"] = data.kind, data.samples_per_tick(rate_hz)
             lane["seconds"], lane["jitter"] = data.seconds, phase.jitter
+            lane["is_exact"] = phase.is_exact
             lane["fraction"] = data.fraction * lane["samples_per_tick"]
             lane["row"], lane["length"] = rows[stream] - start, phase.length
+            lane["lag"] = time_of(data, rate_hz, zero_s) - start_time - lane["row"]
         t_ns = zero_s * 10**9 + round(start_time * 1e9 / rate_hz)
         early = Counter({stream: phase.anchor for stream, phase in phases.items()})
         return Plan(lanes, t_ns, first[latest][0].epoch_s, found, self._release(early))

@@ -13,6 +13,8 @@ from streamproc.radios.difi.packets import KIND_BITS, MAX_PACKET_BYTES, PROLOGUE
 # A packet that is further than so many from its stream's newest does not belong with it.
 REACH_PACKETS = 64
 _TILE_ROWS = 128
+# In samples: how far an exact timestamp may be off.
+_ROUNDING = 0.1
 
 # What is known of one channel's stream. Times are in samples.
 LANE = np.dtype(
@@ -23,17 +25,18 @@ LANE = np.dtype(
         ("is_little_endian", "i8"),
         ("samples_per_tick", "f8"),
         ("jitter", "f8"),  # the most that is put up with; 0 to believe every timestamp
-        ("seconds", "i8"),  # these four are of the newest packet
+        ("is_exact", "i8"),  # whether to believe one where the packets' length changes
+        ("seconds", "i8"),  # these five are of the newest packet
         ("fraction", "f8"),
         ("row", "i8"),
         ("length", "i8"),
+        ("lag", "f8"),  # its timestamp less its row's time
+        ("lag_moments", "f8", 3),  # the count, the sum and the sum of squares
         ("placed", "i8"),
         ("late", "i8"),
     ]
 )
 Lanes = NDArray[Any]
-# An unsigned index is not checked for counting from the end.
-_ONE = np.uint64(1)
 
 
 @kernel
@@ -69,9 +72,13 @@ def place(
         seconds = _big(packet[4])
         fraction = (_big(packet[5]) * 2.0**32 + _big(packet[6])) * lane["samples_per_tick"]
         elapsed = (seconds - lane["seconds"]) * sample_rate_hz + (fraction - lane["fraction"])
-        step = rows_between(elapsed, lane["length"], length) if lane["jitter"] else np.rint(elapsed)
+        step = rows_between(elapsed, lane["length"], length)
+        nearest = float(math.floor(elapsed + 0.5))
+        is_recut = length != lane["length"] and abs(elapsed - nearest) <= _ROUNDING
+        if not lane["jitter"] or (lane["is_exact"] and is_recut):
+            step = nearest
         is_near = abs(elapsed) <= REACH_PACKETS * max(length, lane["length"])
-        if not is_near or abs(elapsed - step) > max(lane["jitter"], 0.1):
+        if not is_near or abs(elapsed - step) > max(lane["jitter"], _ROUNDING):
             return index
         row = lane["row"] + int(step)
         if row + length > pairs.shape[1]:
@@ -80,6 +87,11 @@ def place(
         if step + length > lane["length"]:
             lane["seconds"], lane["fraction"] = seconds, fraction
             lane["row"], lane["length"] = row, length
+            lane["is_exact"] &= abs(elapsed - step) <= _ROUNDING
+            lane["lag"] += elapsed - step
+            lane["lag_moments"][0] += 1
+            lane["lag_moments"][1] += lane["lag"]
+            lane["lag_moments"][2] += lane["lag"] ** 2
         if row + length <= first_row or held[channel, row + length - 1]:
             lane["late"] += 1
         else:
@@ -112,29 +124,31 @@ def interleave(pairs: Indices, start: int, out: Indices) -> None:
 
 @subroutine
 def _unpack(payload: Indices, bits: int, is_little: int, out: Indices) -> None:
-    length = len(out)
     # The usual depths get loops with constant shifts, which the compiler makes vectors of.
+    done = 0
     if bits == 16:
-        for sample in range(length):
-            word = payload[sample]
-            out[sample] = word if is_little else word >> 8 & 0xFF00FF | (word & 0xFF00FF) << 8
+        done = len(out)
+        for at in range(done):
+            word = payload[at]
+            out[at] = word if is_little else word >> 8 & 0xFF00FF | (word & 0xFF00FF) << 8
     elif bits == 8:
-        parts, fields = out.view(np.int16), payload.view(np.int8)
-        for part in range(2 * length):
-            parts[part] = fields[part]
+        done = len(out) // 2 * 2
+        for at in range(done // 2):
+            two = _big(payload[at])
+            out[2 * at], out[2 * at + 1] = _pair(two << 32, 8), _pair(two << 48, 8)
     elif bits == 12:
-        octets = payload.view(np.uint8)
-        for sample in range(length):
-            at = np.uint64(3 * sample)
-            i, middle, q = octets[at], octets[at + _ONE], octets[at + _ONE + _ONE]
-            out[sample] = _pair(np.int64(i) << 56 | np.int64(middle) << 48 | np.int64(q) << 40, 12)
-    else:
-        for sample in range(length):
-            bit = 2 * bits * sample
-            at = np.uint64(bit >> 5)
-            out[sample] = _pair(
-                (_big(payload[at]) << 32 | _big(payload[at + _ONE])) << bit % 32, bits
-            )
+        done = len(out) // 4 * 4
+        for at in range(done // 4):
+            middle = _big(payload[3 * at + 1])
+            front = _big(payload[3 * at]) << 32 | middle
+            back = middle << 32 | _big(payload[3 * at + 2])
+            out[4 * at], out[4 * at + 1] = _pair(front, 12), _pair(front << 24, 12)
+            out[4 * at + 2], out[4 * at + 3] = _pair(back << 16, 12), _pair(back << 40, 12)
+    for at in range(done, len(out)):
+        bit = 2 * bits * at
+        index = np.uint64(bit >> 5)  # unsigned, so that it is not checked for counting backwards
+        both = _big(payload[index]) << 32 | _big(payload[index + np.uint64(1)])
+        out[np.uint64(at)] = _pair(both << (bit & 31), bits)
 
 
 @subroutine
