@@ -7,7 +7,7 @@ import click
 from streamproc.cli.logs import log_to_stderr
 from streamproc.cli.options import with_config
 from streamproc.config import Config
-from streamproc.rig.feed import Feed
+from streamproc.rig.feed.forwarding import Feed
 from streamproc.text.printable import printable
 
 

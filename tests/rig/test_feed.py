@@ -12,9 +12,8 @@ import pytest
 
 from streamproc.errors import InputError
 from streamproc.messages.types import Snapshots
-from streamproc.rig import feed as feed_module
-from streamproc.rig import feed_queue, feed_sources
-from streamproc.rig.feed import Feed
+from streamproc.rig.feed import forwarding, queue, sources
+from streamproc.rig.feed.forwarding import Feed
 from streamproc.rig.launch import on_free_ports
 from tests.daemon.harness import INTERFERER_DEG, LINE, PATIENCE_S, in_thread, simulate, until
 from tests.radios import standins
@@ -23,7 +22,7 @@ from tests.radios.standins import START_S, four_channels, heimdall_frame
 
 @pytest.fixture(autouse=True)
 def _hurry(monkeypatch):
-    monkeypatch.setattr(feed_sources, "REDIAL_S", 0.02)
+    monkeypatch.setattr(sources, "REDIAL_S", 0.02)
 
 
 @contextlib.contextmanager
@@ -87,7 +86,7 @@ def test_a_radio_that_does_not_fit_ends_the_feed():
 
 
 def test_a_feed_outlives_its_daemon(rng, monkeypatch, caplog):
-    monkeypatch.setattr(feed_module, "ABSENCE_S", 0.05)
+    monkeypatch.setattr(forwarding, "ABSENCE_S", 0.05)
     config = on_free_ports(four_channels(stream={"mode": "realtime"}))
     block = simulate(config.array.build(), rng, 1000)
     frames = (time.sleep(0.005) or heimdall_frame(block, number) for number in itertools.count())
@@ -141,7 +140,7 @@ def test_a_port_in_use_is_named():
 
 
 def test_a_full_queue_drops_its_oldest(monkeypatch):
-    monkeypatch.setattr(feed_queue, "ROOM_BYTES", 30_000)
-    queue, block = feed_queue.FeedQueue(), np.zeros((250, 4), "c8")
-    dropped = [old.seq for seq in range(10) for old in queue.put([Snapshots(seq, 0, block)])]
-    assert dropped == list(range(6)) and not queue.wait_for_room(0) and queue.get(0).seq == 6
+    monkeypatch.setattr(queue, "ROOM_BYTES", 30_000)
+    waiting, block = queue.FeedQueue(), np.zeros((250, 4), "c8")
+    dropped = [old.seq for seq in range(10) for old in waiting.put([Snapshots(seq, 0, block)])]
+    assert dropped == list(range(6)) and not waiting.wait_for_room(0) and waiting.get(0).seq == 6

@@ -14,8 +14,8 @@ import numpy as np
 from streamproc.radios.difi.batches import Batch
 from streamproc.radios.difi.stream import DifiStream
 from streamproc.radios.tally import Tally
-from streamproc.rig.feed import block_length
-from streamproc.rig.feed_addresses import Address, listen
+from streamproc.rig.feed.addresses import Address, listen
+from streamproc.rig.feed.forwarding import block_length
 from tools.benchmark.layout import markdown
 from tools.benchmark.scene import line_config
 

@@ -19,7 +19,7 @@ from streamproc.radios import kraken
 from streamproc.radios.clocks import RemoteClock
 from streamproc.radios.mavlink import MavlinkStream, UnixTime
 from streamproc.radios.tally import Tally
-from streamproc.rig.feed_addresses import Address, listen
+from streamproc.rig.feed.addresses import Address, listen
 
 log = logging.getLogger(__name__)
 
@@ -171,9 +171,11 @@ class MavlinkSource(_Listener):
             except BlockingIOError:  # its checksum was wrong
                 continue
             arrival_ns = time.monotonic_ns()
-            for component, message in stream.receive(datagram):
-                clock = clocks.setdefault(component, RemoteClock(_AUTOPILOT_CLOCK_WINDOW_S))
-                t_ns = message.t_ns + clock.observe(message.t_ns, arrival_ns)
+            for report in stream.receive(datagram):
+                (component, message), t_ns = report, arrival_ns
+                if report.is_stamped:
+                    clock = clocks.setdefault(component, RemoteClock(_AUTOPILOT_CLOCK_WINDOW_S))
+                    t_ns = message.t_ns + clock.observe(message.t_ns, arrival_ns)
                 if not isinstance(message, UnixTime):
                     waiting.append(message._replace(t_ns=t_ns))
             if waiting and (offset_ns := self._blocks_clock_offset_ns()) is not None:

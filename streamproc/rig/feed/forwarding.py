@@ -12,9 +12,9 @@ from streamproc.messages.limits import MAX_SNAPSHOTS
 from streamproc.messages.types import Snapshots
 from streamproc.radios.clocks import RemoteClock
 from streamproc.radios.tally import Tally
-from streamproc.rig.feed_addresses import Address, parse_address
-from streamproc.rig.feed_queue import FeedQueue, Message
-from streamproc.rig.feed_sources import SOURCES, Setting, Source
+from streamproc.rig.feed.addresses import Address, parse_address
+from streamproc.rig.feed.queue import FeedQueue, Message
+from streamproc.rig.feed.sources import SOURCES, Setting, Source
 from streamproc.transport import wire
 from streamproc.transport.client import Link
 

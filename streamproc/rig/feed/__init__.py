@@ -1,0 +1,1 @@
+"""`streamproc feed`: live radios and autopilots, forwarded to a daemon."""
