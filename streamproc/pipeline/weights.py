@@ -59,21 +59,18 @@ class WeightsStage:
 
     def hold(self, manifold: Manifold, look: Look, to_array: Real | None) -> Chosen:
         """The last good weights or, before there are any, a plain beam at the look direction."""
-        if self._last_good is None:
-            allowed = self._receivers.allowed
-            response: Complex = np.zeros(len(manifold.coupling), complex)
-            aimed = manifold.response(look.look_deg, look.look_elevation_deg, to_array=to_array)
-            # Behind every element there is no response, and any beam will do.
-            response[allowed] = aimed[allowed] if aimed[allowed].any() else 1
-            if self._chooser is None:
-                self._last_good = Chosen(
-                    _checked(response * (1 / np.vdot(response, response).real))
-                )
-            else:
-                channels = np.arange(len(response))[allowed]
-                codes = self._chooser.rounded(response[channels], channels, len(response))
-                self._last_good = Chosen(_with_unit_gain(self._chooser, codes, response), codes)
-        return self._last_good
+        if self._last_good is not None:
+            return self._last_good
+        allowed = self._receivers.allowed
+        response: Complex = np.zeros(len(manifold.coupling), complex)
+        aimed = manifold.response(look.look_deg, look.look_elevation_deg, to_array=to_array)
+        # Behind every element there is no response, and any beam will do.
+        response[allowed] = aimed[allowed] if aimed[allowed].any() else 1
+        if self._chooser is None:
+            return Chosen(_checked(response * (1 / np.vdot(response, response).real)))
+        channels = np.arange(len(response))[allowed]
+        codes = self._chooser.rounded(response[channels], channels, len(response))
+        return Chosen(_with_unit_gain(self._chooser, codes, response), codes)
 
     def forget(self) -> None:
         self._continuity.clear()

@@ -24,6 +24,11 @@ class Report(NamedTuple):
     """Each has its own time since boot, which is the message's `t_ns`."""
     message: Attitude | Acp | UnixTime
 
+    @property
+    def is_stamped(self) -> bool:
+        """Scripts often leave the time at 0. Only the arrival can then tell it."""
+        return self.message.t_ns != 0
+
 
 def frame_length(data: bytes, start: int) -> int | None:
     """Of the frame that begins there; None if none does. It may run past the data's end."""

@@ -26,12 +26,16 @@ Stamped = tuple[int, Attitude | Acp | UnixTime]
 def read_tlog(file: IO[bytes], stream: MavlinkStream, tally: Tally) -> list[Attitude | Acp]:
     """Its attitudes and shapes in order, in Unix time."""
     boots: dict[int, list[list[Stamped]]] = defaultdict(list)
-    for arrival_ns, (component, message) in _reports(file, stream, tally):
-        runs = boots[component]
+    unstamped: list[list[Stamped]] = []
+    for arrival_ns, report in _reports(file, stream, tally):
+        runs, message = boots[report.component], report.message
+        if not report.is_stamped:
+            unstamped.append([(arrival_ns, message)])
+            continue
         if not runs or message.t_ns < runs[-1][-1][1].t_ns - _REBOOT_NS:
             runs.append([])
         runs[-1].append((arrival_ns, message))
-    timed = (message for runs in boots.values() for run in runs for message in _in_unix_time(run))
+    timed = (m for runs in (*boots.values(), unstamped) for run in runs for m in _in_unix_time(run))
     return sorted(timed, key=lambda message: message.t_ns)
 
 

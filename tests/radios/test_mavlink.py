@@ -87,6 +87,12 @@ def test_a_log_is_spaced_by_boot_time_through_damage_and_a_reboot():
     assert [m.t_ns - START_S * 10**9 for m in read(data[:-1])] == [0, 300_000_000, 9 * 10**9]
 
 
+def test_a_log_whose_sender_leaves_the_time_at_0_goes_by_arrival():
+    stamped = [(0, attitude(5000, ANGLES)), (3, attitude(0, ANGLES)), (4, attitude(0, ANGLES))]
+    messages = read(tlog(*stamped, (9, attitude(11_000, ANGLES))))
+    assert [message.t_ns / 10**9 - START_S for message in messages] == [0, 3, 4, 6]
+
+
 def test_a_log_with_gps_time_goes_by_it():
     gps = mavlink_frame(2, 137, struct.pack("<QI", (START_S + 60) * 10**6, 6000))
     messages = read(tlog((0, attitude(5000, ANGLES)), (1, gps)))
