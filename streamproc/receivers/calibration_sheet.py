@@ -13,7 +13,7 @@ from streamproc.text.units import DEGREES
 _MAX_GAIN_DB = 120
 _CHANNEL = [
     name + suffix
-    for name in ("channel", "ch", "chan", "receiver", "rx", "input")
+    for name in ("channel", "ch", "chan", "receiver", "rx", "input", "port", "element", "antenna")
     for suffix in ("", "_number", "_no", "_index", "_id")
 ]
 _GAIN = [

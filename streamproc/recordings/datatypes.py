@@ -34,6 +34,7 @@ _BYTES_JUDGED, _FEWEST_BYTES = 2**15, 2**11
 _MARGIN, _TIE = 0.4, 0.1
 # Gaussian samples span 4 octaves, and 30 when cf32 is read as cf64.
 _WIDEST_OCTAVES, _FURTHEST_OCTAVE = 16, 64
+_LOUD_BYTE = 112
 
 
 def is_datatype(name: str) -> bool:
@@ -81,12 +82,19 @@ def likely_datatype(raw: bytes, declared: np.dtype[Any] | None = None) -> str | 
     costs = {
         name: _bits_a_byte(raw, dtype)
         for name, dtype in types.items()
-        if dtype.kind != "f" or _are_sound_floats(raw, dtype)
+        if dtype == declared or _could_be(raw, dtype)
     }
     least = min(costs.values())
     if (8.0 if declared is None else _bits_a_byte(raw, declared)) < least + _MARGIN:
         return None
     return next(name for name, cost in costs.items() if cost < least + _TIE)
+
+
+def _could_be(raw: bytes, dtype: np.dtype[Any]) -> bool:
+    if dtype.itemsize == 1:  # with the wrong sign, quiet bytes lie at both ends of the range
+        values = np.frombuffer(raw, dtype).astype(int) - 128 * (dtype.kind == "u")
+        return bool(np.abs(values).min() < _LOUD_BYTE or np.ptp(values) < _LOUD_BYTE)
+    return dtype.kind != "f" or _are_sound_floats(raw, dtype)
 
 
 def _are_sound_floats(raw: bytes, dtype: np.dtype[Any]) -> bool:

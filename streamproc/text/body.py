@@ -102,7 +102,7 @@ class Body:
         if any(cells[width:]):
             self.misfits += 1
             self.first_misfit = self.first_misfit or (
-                f"line {line} has {len(cells)} cells under a header of {width}; "
+                f"line {line}: {len(cells)} cells under a header of {width}; "
                 f"does a value hold an unquoted {self._header.separator!r}?"
             )
             return []

@@ -65,7 +65,9 @@ def _refuse_binary(head: bytes, path: Path, kind: str) -> None:
     # A logger that loses power leaves zeros after its last line.
     text = head.decode(_encoding_of(head), errors="replace")
     text = text.rstrip("\0") or text
-    if len(_CONTROLS.findall(text)) > 2 + len(text) // 50:
+    # Unsigned samples lie around 128, where no byte is a control character or a space.
+    is_wordless = text.count("\ufffd") > len(text) // 4 > 25 * len(text.split())
+    if is_wordless or len(_CONTROLS.findall(text)) > 2 + len(text) // 50:
         raise InputError(
             f"{path}: holds binary data, so it is not a {kind}; are the files in the right order?"
         )

@@ -9,7 +9,7 @@ from typing import Any
 from streamproc.errors import InputError
 from streamproc.text.decoding import is_unicode, read_text
 
-MAX_BYTES = 16_000_000
+MAX_BYTES = 4_000_000
 MAX_DEPTH = 16
 
 # Each alternative also matches what is left unclosed, so that no text is scanned twice.

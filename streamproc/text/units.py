@@ -58,6 +58,7 @@ class Title(NamedTuple):
 
 
 def read_title(title: str) -> Title:
+    title = re.sub(r"(?i)/(?=\s*(?:time|date))", " ", title)  # Date/Time names no unit
     bracketed = _BRACKETED.fullmatch(title)
     words = words_of(bracketed[1] if bracketed else title)
     unit = unit_name(bracketed[2] or bracketed[3] or "") if bracketed else None

@@ -161,9 +161,9 @@ def test_a_relative_path_may_have_backslashes(path):
     assert config.coupling.table == str(path.parent / "lab/table.toml")
 
 
-@pytest.mark.parametrize("dtype", ["<f4", "<i2", "u1"])
-def test_a_recording_in_place_of_the_config(path, dtype):
-    np.random.default_rng(0).normal(127, 9, 10_000).astype(dtype).tofile(path)
+@pytest.mark.parametrize(("dtype", "level"), [("<f4", 9), ("<i2", 9), ("u1", 9), ("u1", 28)])
+def test_a_recording_in_place_of_the_config(path, dtype, level):
+    np.random.default_rng(0).normal(127, level, 10_000).astype(dtype).tofile(path)
     with pytest.raises(InputError, match="binary data"):
         load_config(path)
 

@@ -197,3 +197,12 @@ def test_other_files_are_refused(tmp_path, name, cause):
     (tmp_path / name).write_bytes(b"something else")
     with pytest.raises(InputError, match=cause):
         samples_of(tmp_path / name)
+
+
+def test_a_variable_for_each_channel(tmp_path):
+    columns = dict(zip((8, 9, 10, 11), SAMPLES.T, strict=True))
+    np.savez(tmp_path / "a.npz", **{f"ch{k}": columns[k] for k in (10, 11, 8, 9)})
+    assert np.array_equal(samples_of(tmp_path / "a.npz"), SAMPLES)
+    parts = {f"I{k}": x.real for k, x in columns.items()}
+    savemat(tmp_path / "a.mat", parts | {f"Q{k}": x.imag for k, x in columns.items()})
+    assert np.array_equal(samples_of(tmp_path / "a.mat"), SAMPLES)

@@ -89,6 +89,9 @@ def test_a_new_kind_of_line_is_passed_over_but_a_damaged_one_is_not(run):
     text = journal.read_text()
     journal.write_text(json.dumps({"type": "weather"}) + "\n" + text)
     assert outline(messages_of(run, block=None)) == outline(RUN)
+    journal.write_text(text.replace('"type":"snapshots"', '"type":"snapshot"', 1))
+    with pytest.raises(InputError, match=r"journal\.jsonl: line 2: "):
+        messages_of(run)
     journal.write_text(text.replace('"count":40', '"count":-40'))
     with pytest.raises(InputError, match=r"journal\.jsonl: line 3: .*count"):
         messages_of(run)

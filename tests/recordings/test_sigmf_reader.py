@@ -259,3 +259,11 @@ def test_the_spatial_extension_orders_and_turns_the_channels(collection, is_list
     if not is_listed:
         collection.unlink()
     assert np.allclose(samples_of(collection.parent), SAMPLES, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["A.SIGMF-META", "A.SIGMF-DATA", "."])
+def test_names_in_capitals(tmp_path, name):
+    write_sigmf(tmp_path / "a", CF32)
+    for path in list(tmp_path.iterdir()):
+        path.rename(path.with_name(path.name.upper()))
+    assert np.array_equal(samples_of(tmp_path / name), SAMPLES)

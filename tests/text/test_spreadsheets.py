@@ -68,7 +68,7 @@ def test_long_times_stay_exact(sheet_of, title, cell):
         ("channel,length\n1.76631E+18,1\n", "rounded by a spreadsheet"),
         ('channel,length\n0,"1,250"\n', "'1,250' is ambiguous"),
         ("channel;length\n0;0,5\n1;1.250\n", "'1.250' is ambiguous"),
-        ("channel,length\n0,0,5\n", "line 2 has 3 cells under a header of 2"),
+        ("channel,length\n0,0,5\n", "line 2: 3 cells under a header of 2"),
         ("channel,length (ft)\n0,1\n", "the unit should be one of m, cm"),
         ("channel,length_m,Length (mm)\n0,1,2\n", "both give length"),
         ("channel,width\n0,1\n", "no column 'length'; the header has channel, width"),

@@ -12,7 +12,7 @@ from streamproc.recordings.arrays.covariances import find_covariances, read_cova
 from streamproc.recordings.arrays.variables import Variable, stated_frequencies
 from streamproc.recordings.request import Request
 from streamproc.recordings.samples import REAL_VALUED, from_pairs, time_axis
-from streamproc.recordings.source import Source
+from streamproc.recordings.source import Source, Tuning
 from streamproc.recordings.streams.stream import Run, Stream
 
 # What an in-phase part is called, and its partner.
@@ -45,7 +45,15 @@ def read_matrices(
     if not fitting and (matrices := find_covariances(variables, channels)):
         rate_hz = rate_hz or request.config.array.sample_rate_hz
         return read_covariances(matrices, variables, channels, rate_hz, tunings, is_matlab)
+    if not fitting and (vectors := _numbered_vectors(variables, channels)):
+        return [_stream(each.name, each, 1, rate_hz, tunings) for each in vectors]
     chosen = _choose(variables, candidates, fitting, channels)
+    return [_stream(name, chosen, channels, rate_hz, tunings)]
+
+
+def _stream(
+    name: str, chosen: _Samples, channels: int, rate_hz: float | None, tunings: list[Tuning]
+) -> Stream:
     if len(chosen.shape) != 2:
         subject = chosen.name or "it"
         raise InputError(f"{subject} has the shape {chosen.shape}, not (snapshots, channels)")
@@ -60,7 +68,19 @@ def read_matrices(
         dtype = np.complex64 if samples.itemsize == 8 else np.complex128
         return np.ascontiguousarray(samples.reshape(len(samples), -1).swapaxes(0, axis), dtype)
 
-    return [Stream(name, channels, read, [Run(0, chosen.shape[axis])], rate_hz, tunings)]
+    return Stream(name, channels, read, [Run(0, chosen.shape[axis])], rate_hz, tunings)
+
+
+def _numbered_vectors(variables: Sequence[Variable], channels: int) -> list[_Samples]:
+    """One for each channel, such as ch1 to ch4, in the order of their numbers; or none."""
+    sets: dict[str, dict[int, _Samples]] = {}
+    for each in _candidates(variables, 1):
+        name = each.parts[0].name
+        if each.fits(1) and (number := re.search(r"\d{1,9}(?=\D*$)", name)):
+            stem = name[: number.start()] + name[number.end() :]
+            sets.setdefault(stem, {})[int(number[0])] = each
+    whole = [found for found in sets.values() if len(found) == channels]
+    return [whole[0][number] for number in sorted(whole[0])] if len(whole) == 1 else []
 
 
 def _candidates(variables: Sequence[Variable], channels: int) -> Iterator[_Samples]:

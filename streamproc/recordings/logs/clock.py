@@ -69,7 +69,8 @@ def read_clock(column: Column, dates: Column | None, window: Window) -> Clock:
         raise column.error(0, "is neither a number nor a time like 2025-03-01T14:30:00.25+01:00")
     if not window.meets(times_ns):
         advice = "are they on the same clock, and in the same time zone?"
-        if is_unix_time(int(times_ns.max())) and not is_unix_time(window.start_ns):
+        is_dated = is_unix_time(int(times_ns.max())) or ":" in column.cells[0]
+        if is_dated and not is_unix_time(window.start_ns):
             advice = "the recording has no date, so count the times from its first snapshot"
         elif re.fullmatch(r"[3-6]\d{4}[.,]\d{5,}", column.cells[0]) and not column.unit:
             advice = "if they are a spreadsheet's day numbers, save them as dates"

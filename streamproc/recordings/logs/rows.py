@@ -18,6 +18,7 @@ Row = TypeVar("Row")
 
 # What loggers write for "no reading", with either sign.
 _PLACEHOLDERS = (999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767, 32768, 65535, np.inf)
+_MOST_MISFITS = 0.1
 
 _log = logging.getLogger(__name__)
 
@@ -79,6 +80,9 @@ def good_rows(
     is_filled = np.logical_and.reduce([~np.isnan(each.values) for each in readings])
     is_good = np.logical_and.reduce([clock.is_known, *(each.is_believable for each in readings)])
     is_wrong = is_filled & ~is_good
+    # Lines run together now and then. If many are too long, their numbers hold the separator.
+    if sheet.first_misfit and sheet.misfits > 1 + _MOST_MISFITS * len(is_good):
+        raise sheet.first_misfit
     # Gaps are no sign of a misread file, however many there are. Wrong values are.
     if not is_good.any() or is_wrong.sum() + sheet.misfits > is_good.sum():
         if sheet.first_misfit and sheet.misfits >= is_wrong.sum():

@@ -2,10 +2,13 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from streamproc.errors import InputError
 from streamproc.recordings.logs.clock import Clock, OtherClockError, Window, read_clock
 from streamproc.text.columns import Column
 from streamproc.text.dates import read_moments
+from streamproc.text.numerals import read_numerals
 from streamproc.text.spreadsheets import Sheet
 from streamproc.text.units import NANOSECONDS, read_title, unit_name
 
@@ -16,9 +19,11 @@ _QUALIFIERS = {
     "absolute", "abs", "host", "flight", "run", "mission", "stamp", "date", "and", "of", "day",
     "in", "iso",
 }  # fmt: skip
-_DATE_NAMES = ("date", "day", "utcdate", "dateutc", "gpsdate")
 # The ranks after those of the plain names, which are 1 to 4.
-_QUALIFIED, _CAPITAL_T, _UNIT_ALONE, _BARE_T, _DOUBTFUL, _DATE = range(5, 11)
+_QUALIFIED, _CAPITAL_T, _UNIT_ALONE, _BARE_T, _DOUBTFUL, _HAS_UNIT, _BARE_CAPITAL, _DATE = range(
+    5, 13
+)
+_ROWS_JUDGED = 1000
 
 
 def find_clock(sheet: Sheet, window: Window) -> Clock:
@@ -33,7 +38,7 @@ def find_clock(sheet: Sheet, window: Window) -> Clock:
     if twins:
         both = f"{first.title!r:.60} and {twins[0].title!r:.60}"
         raise InputError(f'{sheet.path}: columns {both} may both be the time; call just one "time"')
-    dates = next((c for c in sheet.columns if c.name in _DATE_NAMES and _holds_dates(c)), None)
+    dates = next((c for c in sheet.columns if _is_called_date(c) and _holds_dates(c)), None)
     try:
         return read_clock(first, dates, window)
     except OtherClockError:
@@ -66,16 +71,37 @@ def _rank(column: Column) -> int | None:
         is_small = "t" in column.title[:2]
         if column.unit or title.unit in ("utc", "hh_mm_ss"):
             return 0 if is_small else _CAPITAL_T
-        return None if title.unit else _BARE_T if is_small else _DOUBTFUL
+        return None if title.unit else _BARE_T if is_small else _if_running(column, _BARE_CAPITAL)
     if name in _PLAIN_NAMES:
         return 1 + _PLAIN_NAMES.index(name)
+    if _is_called_date(column):
+        return _DATE
     if _TIME_WORDS.intersection(words):
-        if (_TIME_WORDS | _QUALIFIERS).issuperset(words):
-            return _QUALIFIED
-        return _DOUBTFUL if column.unit or _holds_dates(column) else None
+        is_plain = (_TIME_WORDS | _QUALIFIERS).issuperset(words)
+        return _QUALIFIED if is_plain else _if_running(column, _DOUBTFUL)
     if not words and column.unit in ("ns", "us", "ms", "s") and title.name != "s":
         return _UNIT_ALONE
-    return _DATE if name in _DATE_NAMES else None
+    # In a longer title, s, h and min seldom stand for times: "Speed (m/s)", "R1 min".
+    is_timed = column.unit and (title.unit == column.unit != "min" or title.name == "minutes")
+    return _if_running(column, _HAS_UNIT) if is_timed else None
+
+
+def _if_running(column: Column, rank: int) -> int | None:
+    """`rank`, if the cells run one way as a clock does. A doubtful name needs that support."""
+    head = column.cells.head(_ROWS_JUDGED)
+    values = read_numerals(head, NANOSECONDS).values
+    if not np.isfinite(values).any():
+        return rank if _holds_dates(column) else None
+    steps = np.sign(np.diff(values[np.isfinite(values)]))
+    # A skipped row or a thousands mark may each step back once.
+    is_running = abs(steps.sum()) >= 0.5 * len(steps)
+    return rank if is_running else None
+
+
+def _is_called_date(column: Column) -> bool:
+    words = set(read_title(column.title).words)
+    is_date = bool(words & {"date", "day"}) or column.name in ("utcdate", "dateutc", "gpsdate")
+    return is_date and not words & (_TIME_WORDS - {"utc"})
 
 
 def _holds_dates(column: Column) -> bool:

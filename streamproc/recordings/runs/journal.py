@@ -113,6 +113,14 @@ def _spelt(value: Any) -> Any:
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def _is_of_later_version(error: ValidationError) -> bool:
+    """Of an unknown type. To skip one that has samples of ours would shift all later blocks."""
+    problem = error.errors()[0]
+    if problem["type"] != "union_tag_invalid":
+        return False
+    return not str(problem["input"].get("dataset")).startswith((SNAPSHOTS, COVARIANCES))
+
+
 def journalled_source(
     folder: Folder, name: str, first: Dataset, channels: int, sample_rate_hz: float
 ) -> Source:
@@ -175,8 +183,7 @@ class _Run:
                     yield _ENTRY.validate_json(line)
                 except ValidationError as error:
                     is_unfinished = not line.endswith(b"\n") and not file.read(1)
-                    is_of_later_version = error.errors()[0]["type"] == "union_tag_invalid"
-                    if line.strip() and not is_unfinished and not is_of_later_version:
+                    if line.strip() and not is_unfinished and not _is_of_later_version(error):
                         cause = first_problem(error)
                         raise InputError(f"{self._name}: line {number}: {cause}") from None
 

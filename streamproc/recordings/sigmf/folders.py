@@ -1,5 +1,6 @@
 """The files of a SigMF recording, on disk or inside an archive. Nothing is ever extracted."""
 
+import re
 import tarfile
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
@@ -26,15 +27,24 @@ class Folder:
         return self.opener(name)
 
 
+def plain_name(name: str) -> str:
+    """With SigMF's suffixes in lower case, though a memory card may have made them capitals."""
+    return re.sub(r"(?i)\.sigmf-\w+$", lambda found: found[0].lower(), str(PurePosixPath(name)))
+
+
 def beside(name: str, other: str) -> str:
     """The name of the file `other` in the same directory as `name`."""
-    return str(PurePosixPath(name).parent / other)
+    return plain_name(str(PurePosixPath(name).parent / other))
 
 
 def on_disk(directory: Path, request: Request, depth: int = 0) -> Folder:
     """The files in `directory`, and down to `depth` folders below it."""
     sizes = dict(_sizes(directory, list(directory.iterdir()), depth))
-    return Folder(sizes, lambda name: request.open(directory / name))
+    names = {plain_name(name): name for name in sorted(sizes)}  # lower case comes last, and wins
+    return Folder(
+        {plain: sizes[name] for plain, name in names.items()},
+        lambda plain: request.open(directory / names[plain]),
+    )
 
 
 def _sizes(root: Path, paths: Iterable[Path], depth: int) -> Iterator[tuple[str, int]]:
@@ -55,7 +65,7 @@ def in_archive(path: Path, request: Request) -> Folder:
     if not tarfile.is_tarfile(path):
         raise InputError("not a SigMF archive, which is a tar file")
     with tarfile.open(path) as archive:
-        members = {str(PurePosixPath(member.name)): member for member in archive if member.isfile()}
+        members = {plain_name(member.name): member for member in archive if member.isfile()}
 
     def open_member(name: str) -> IO[bytes]:
         # Members that shared a decompressor would rewind it for one another at every block.
@@ -68,7 +78,7 @@ def in_archive(path: Path, request: Request) -> Folder:
 
 
 def _in_zip(archive: zipfile.ZipFile, stack: ExitStack) -> Folder:
-    members = {str(PurePosixPath(m.filename)): m for m in archive.infolist() if not m.is_dir()}
+    members = {plain_name(m.filename): m for m in archive.infolist() if not m.is_dir()}
     if any(member.flag_bits & 1 for member in members.values()):
         raise InputError("the archive has a password; unpack it first")
     sizes = {name: member.file_size for name, member in members.items()}

@@ -8,7 +8,7 @@ from streamproc.errors import InputError
 from streamproc.recordings.request import Request
 from streamproc.recordings.runs.journal import COVARIANCES, JOURNAL, SNAPSHOTS, journalled_source
 from streamproc.recordings.sigmf.dataset import Dataset
-from streamproc.recordings.sigmf.folders import Folder, beside, in_archive, on_disk
+from streamproc.recordings.sigmf.folders import Folder, beside, in_archive, on_disk, plain_name
 from streamproc.recordings.sigmf.metadata import (
     COLLECTION,
     DATA,
@@ -29,7 +29,7 @@ SUFFIXES = (META, DATA, COLLECTION, *_ARCHIVES)
 def read_sigmf(path: Path, request: Request) -> Source | list[Stream]:
     """`path` is a directory, or ends in one of `SUFFIXES`."""
     folder, names = _locate(path, request)
-    if names[0].lower().endswith(COLLECTION):
+    if names[0].endswith(COLLECTION):
         names = _streams(folder, names[0])
     datasets = [Dataset(folder, name, request.datatype) for name in names]
     first, default_rate_hz = datasets[0], request.config.array.sample_rate_hz
@@ -53,8 +53,8 @@ def _locate(path: Path, request: Request) -> tuple[Folder, list[str]]:
     elif name.endswith(_ARCHIVES):
         folder = in_archive(path, request)
     else:
-        described = path.with_suffix(META) if name.endswith(DATA) else path
-        return on_disk(path.parent, request, 2 * name.endswith(COLLECTION)), [described.name]
+        described = plain_name((path.with_suffix(META) if name.endswith(DATA) else path).name)
+        return on_disk(path.parent, request, 2 * name.endswith(COLLECTION)), [described]
     return folder, _find_recordings(folder)
 
 
