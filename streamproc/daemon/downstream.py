@@ -40,7 +40,13 @@ class Downstream:
     @property
     def is_blocked(self) -> bool:
         """Whether a lockstep reader is holding things up."""
-        return any(outlet.backlog for outlet in self.outlets)
+        radio = self._radio
+        return bool(self._output.backlog or self._tap.backlog or (radio and radio.backlog))
+
+    @property
+    def wants_beams(self) -> bool:
+        """Whether anyone may be listening to one."""
+        return self._radio is not None or (self._beam_is_on and self._output.has_readers)
 
     @property
     def subscribed(self) -> list[str]:

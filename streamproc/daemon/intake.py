@@ -41,7 +41,7 @@ class Intake:
         self._counters.messages_received += 1
         try:
             message = wire.decode_input(frames, self._channels)
-            if isinstance(message, Acp | Attitude):
+            if isinstance(message, (Acp, Attitude)):
                 self._take_telemetry(message, frames)
                 return None
             if not blocks_allowed:
@@ -107,9 +107,8 @@ class Intake:
             return None
         if arrival is Arrival.LATE and not self._is_lockstep and self._sequence.newest:
             seq, t_ns = self._sequence.newest  # weights are labelled with the newest block used
-        if self._downstream.is_tapped(
-            b"snapshots" if isinstance(message, Snapshots) else b"covariance"
-        ):
+        topic = b"snapshots" if isinstance(message, Snapshots) else b"covariance"
+        if self._downstream.is_tapped(topic):
             self._downstream.tap(frames or wire.encode_input(message))
         ingest = self._pipeline.ingest
         if isinstance(message, Snapshots):

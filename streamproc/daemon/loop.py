@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 _DRAIN_S, _LAST_SOLVE_S = 0.6, 0.3
 _IDLE_MS, _QUIET_MS, _RETRY_MS = 250, 30, 1
 # The most that is taken from one socket before the others get a turn.
-_BURST_MESSAGES, _BURST_BLOCKS, _BURST_BYTES = 256, 32, 2**22
+_BURST_MESSAGES, _BURST_BLOCKS, _BURST_BYTES = 256, 64, 2**22
 _EQUALISER_DUTY = 0.25
 
 
@@ -217,9 +217,10 @@ class Daemon:
         self._send_beams(admitted)
 
     def _send_beams(self, admitted: list[Admitted]) -> None:
-        for _, piece in admitted:
-            if piece is not None:
-                self._downstream.send_beam(piece)
+        if self._downstream.wants_beams:
+            for _, piece in admitted:
+                if piece is not None:
+                    self._downstream.send_beam(piece)
 
     def _count_disconnects(self, watch: SenderWatch) -> None:
         self._counters.sender_disconnects += watch.count_disconnects()

@@ -34,6 +34,10 @@ class Outlet:
         self._readers: Counter[bytes] = Counter([] if self.is_publisher else [b""])
         """The most that there can be for each prefix: only the last to leave is reported."""
 
+    @property
+    def has_readers(self) -> bool:
+        return bool(self._readers)
+
     def wants(self, topic: bytes) -> bool:
         return bool(self._readers) and topic.startswith(tuple(self._readers))
 

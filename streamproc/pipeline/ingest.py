@@ -13,6 +13,7 @@ from streamproc.errors import InputError
 from streamproc.messages.results import Filters
 from streamproc.messages.types import duration_ns
 from streamproc.pipeline.beams import Piece
+from streamproc.pipeline.bursts import count_damaged, joined
 from streamproc.pipeline.filter_plan import refusal
 from streamproc.telemetry.acps import Telemetry
 from streamproc.telemetry.attitude import AttitudeTelemetry
@@ -68,10 +69,10 @@ class Ingest:
         """
         label = label or (seq, t_ns)
         if self.front_end is None:
-            self._listen(Piece(seq, t_ns, block))
+            self._listen(piece := Piece(seq, t_ns, block))
             self._join(*label, block)
             if self._retired is None:
-                return Piece(seq, t_ns, block)
+                return piece
             owed, self._retired = self.owed if self.follows_on(seq, t_ns) else 0, None
             return Piece(seq, t_ns - duration_ns(owed, self._rate_hz), block, owed)
         afresh = self._afresh or self._memory == 0
@@ -96,7 +97,10 @@ class Ingest:
     def absorb(self, noise_power: float) -> int:
         """Sum the admitted blocks, and return how many had unusable samples."""
         entries, self._admitted = self._admitted, []
-        return self._accumulator.add(entries, noise_power)
+        if len(entries) == 1:
+            return self._accumulator.add(entries, noise_power)
+        has_damage = self._accumulator.add(joined(entries, self._memory // 2), noise_power)
+        return count_damaged(entries) if has_damage else 0
 
     def take(self) -> Batch | None:
         """All that was absorbed since the last call."""

@@ -65,7 +65,7 @@ class History(Generic[Value]):
         self._arrivals_at_last_block, self._rejected_since_block = self._arrivals, 0
         if self._first_block_ns is None:
             self._first_block_ns = t_ns
-        if (index := self.newest(t_ns)) >= 0:
+        if (index := bisect.bisect_right(self.times_ns, t_ns) - 1) >= 0:
             since_ns, lack = self.times_ns[index], "stale"
         else:
             since_ns = self._first_block_ns

@@ -8,7 +8,7 @@ import numpy as np
 from streamproc.arraytypes import Complex, Real
 from streamproc.kernels import dense
 from streamproc.kernels.jit import kernel
-from streamproc.methods.base import Observation, mvdr
+from streamproc.methods.base import Observation
 from streamproc.methods.shape_fit.choice import Choice
 from streamproc.methods.shape_fit.faint import Faint
 from streamproc.methods.shape_fit.foresight import Foreseen
@@ -25,6 +25,7 @@ _LAGGING, _KEEPING_UP = 0.25, 0.4
 class Formed(NamedTuple):
     response: Complex
     unwanted: Complex
+    w: Complex
     sinr_db: float | None
     nulls_db: Real
     """For each of the fit's sources."""
@@ -47,34 +48,37 @@ class Beam:
     ) -> Formed:
         noise_power = subspace.noise_power
         response, power, others, strengths = _parted(choice, surveyed, subspace)
-        unwanted = self._motion.unwanted(others, strengths, noise_power, observation)
-        for number, rows in foreseen.items():
-            if number != choice.track:
-                unwanted += noise_power * (rows.T @ rows.conj())
-        last_w, was_lagging, self._is_lagging = self._w, self._is_lagging, False
-        self._w, sinr, nulls_db = _measure(
-            unwanted, response, power, surveyed.responses, surveyed.powers, observation.snapshots
-        )
+        rows = self._motion.interferers(others, strengths, noise_power, observation)
+        if ahead := [each for number, each in foreseen.items() if number != choice.track]:
+            rows = np.concatenate([rows, *ahead])
+        w, gain, unwanted = low_rank_mvdr(rows, response, noise_power)
+        sinr = power * gain
+        levels = surveyed.powers * (observation.snapshots * gain / (sinr + 1))
+        nulls_db = _nulls_db(w, response, surveyed.responses, levels)
         if not isinstance(choice.wanted, Faint):
             nulls_db[choice.wanted[0]] = 0.0
-        is_moving = any(track.is_moving for track in surveyed.view.tracks)
-        if is_moving and last_w is not None and len(last_w) == len(response):
-            share = _share_of_best(
-                last_w, response, others * np.sqrt(strengths / noise_power)[:, None]
-            )
-            self._is_lagging = share < (_KEEPING_UP if was_lagging else _LAGGING) and sinr > 1
+        last_w, was_lagging, self._w, self._is_lagging = self._w, self._is_lagging, w, False
+        moving = [
+            source
+            for track in surveyed.view.tracks
+            if track.is_moving and track.is_confirmed and track.number != choice.track
+            for source in track.sources
+        ]
+        if moving and last_w is not None and len(last_w) == len(w) and sinr > 1:
+            amplitudes = np.sqrt(surveyed.powers[moving] / noise_power)
+            movers = surveyed.responses[moving] * amplitudes[:, None]
+            present = others * np.sqrt(strengths / noise_power)[:, None]
+            share = _gain(last_w, response, movers) / low_rank_mvdr(present, response, 1.0)[1]
+            self._is_lagging = share < (_KEEPING_UP if was_lagging else _LAGGING)
         sinr_db = 10 * math.log10(sinr) if sinr > 0 else None
-        return Formed(
-            response, unwanted, sinr_db, nulls_db, choice.reasons + (LAGGING,) * self._is_lagging
-        )
+        reasons = choice.reasons + (LAGGING,) * self._is_lagging
+        return Formed(response, unwanted, w, sinr_db, nulls_db, reasons)
 
 
-def _share_of_best(w: Complex, response: Complex, interferers: Complex) -> float:
-    """The SINR of `w` over the best, in unit noise. `interferers` are rows at their amplitudes."""
-    unwanted = interferers.T @ interferers.conj() + np.eye(len(w))
-    best = mvdr(unwanted, response)
-    noise, least = np.vdot(w, unwanted @ w).real, np.vdot(best, unwanted @ best).real
-    return float(abs(np.vdot(w, response)) ** 2 * least / noise)
+def _gain(w: Complex, response: Complex, interferers: Complex) -> float:
+    """The SINR of `w` for a unit source in unit noise. `interferers` are rows at their levels."""
+    leaks = interferers @ w.conj()
+    return float(abs(np.vdot(w, response)) ** 2 / (np.vdot(w, w) + np.vdot(leaks, leaks)).real)
 
 
 def _parted(
@@ -93,20 +97,39 @@ def _parted(
 
 
 @kernel
-def _measure(
-    unwanted: Complex,
-    wanted: Complex,
-    power: float,
-    responses: Complex,
-    powers: Real,
-    snapshots: float,
-) -> tuple[Complex, float, Real]:
-    """The weights, their SINR, and the nulls' depths in dB, as far as sampling can show them."""
-    w, nulls_db = dense.solve(dense.cholesky(unwanted), wanted), np.zeros(len(powers))
-    gain = dense.inner(wanted, w).real
-    for source in range(len(powers)):
-        unseen = (power * gain + 1) * gain / (snapshots * powers[source])
-        passed = dense.squared(dense.inner(w, responses[source])) + unseen
+def low_rank_mvdr(
+    rows: Complex, wanted: Complex, noise_power: float
+) -> tuple[Complex, float, Complex]:
+    """The weights, bᴴQ⁻¹b and Q, for Q = σ²(I + Σ r rᴴ) with the n `rows` r. Solving costs Mn².
+
+    σ²Q⁻¹b is what is left of [b, 0] outside the rows of [r, I]. That loses half the digits that
+    Woodbury's formula would.
+    """
+    count, channels = rows.shape
+    extended = dense.zero_matrix(count + 1, channels + count)
+    for row in range(count):
+        dense.add_scaled(extended[row, :channels], 1 + 0j, rows[row])
+        extended[row, channels + row] = 1.0
+    dense.add_scaled(extended[count, :channels], 1 + 0j, wanted)
+    w = dense.orthonormal(extended)[0][count, :channels]
+    size = dense.inner(wanted, w).real
+    dense.rescale(w, 1 / size + 0j)
+    unwanted = dense.zero_matrix(channels, channels)
+    for channel in range(channels):
+        for row in range(count):
+            factor = noise_power * rows[row, channel]
+            for other in range(channels):
+                unwanted[channel, other] += factor * rows[row, other].conjugate()
+        unwanted[channel, channel] += noise_power
+    return w, size * size / noise_power, unwanted
+
+
+@kernel
+def _nulls_db(w: Complex, wanted: Complex, responses: Complex, levels: Real) -> Real:
+    """Each null's depth, but no deeper than sampling can show: that is one over its `levels`."""
+    nulls_db = np.zeros(len(levels))
+    for source in range(len(levels)):
+        passed = dense.squared(dense.inner(w, responses[source])) + 1 / levels[source]
         size = dense.energy(responses[source]) / dense.energy(wanted)
-        nulls_db[source] = 10 * np.log10(gain * gain * size / passed)
-    return w, power * gain, nulls_db
+        nulls_db[source] = 10 * np.log10(size / passed)
+    return nulls_db

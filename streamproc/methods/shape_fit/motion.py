@@ -36,10 +36,13 @@ class Motion:
         self._sightings: list[_Sighting] = []
         self._last_end = 0.0
 
-    def unwanted(
+    def interferers(
         self, responses: Complex, powers: Real, noise_power: float, observation: Observation
     ) -> Complex:
-        """σ²I + Σ p b bᴴ, (M, M), for the time around now. `responses` is (d, M); p may be 0."""
+        """Rows b, (n, M), with Σ b bᴴ the interference around now, over the noise power.
+
+        `responses` is (d, M), and a power may be 0.
+        """
         centre, end = observation.centre, observation.end
         lag, interval, self._last_end = end - centre, end - self._last_end, end
         now, kept = _Sighting(responses, powers, centre, observation.snapshots), self._sightings
@@ -73,23 +76,24 @@ def _rebuild(
     count, channels = now.responses.shape
     moves, last_legs = _moves(now, first), _moves(now, middle)
     chance = _SIGNIFICANCE * noise_power * channels * (1 / now.snapshots + 1 / first.snapshots)
-    rows = dense.zero_matrix(2 * count, channels)
+    rows, used = dense.zero_matrix(2 * count, channels), 0
     for source in range(count):
         response, move, power = now.responses[source], moves[source], now.powers[source]
-        amplitude, moved = np.sqrt(power) + 0j, dense.energy(move)
-        dense.add_scaled(rows[source], amplitude, response)
+        if not power > 0:
+            continue
+        amplitude, moved = np.sqrt(power / noise_power) + 0j, dense.energy(move)
+        dense.add_scaled(rows[used], amplitude, response)
+        used += 1
         if spread > 0 and power * moved > chance and moved < _LONGEST_MOVE * dense.energy(response):
             # A step, such as a channel's phase jump, is all in one leg, and will not go on.
             share = dense.inner(move, last_legs[source]).real / moved
             expected = (now.centre - middle.centre) / (now.centre - first.centre)
             steadiness = min(2 * min(share / expected, (1 - share) / (1 - expected)), 1.0)
             believed = amplitude * max(steadiness, 0.0) * (1 - chance / (power * moved))
-            dense.add_scaled(rows[source], believed * advance, move)
-            dense.add_scaled(rows[count + source], believed * spread, move)
-    covariance = dense.transpose(dense.product(dense.adjoint(rows), rows))
-    for channel in range(channels):
-        covariance[channel, channel] += noise_power
-    return covariance
+            dense.add_scaled(rows[used - 1], believed * advance, move)
+            dense.add_scaled(rows[used], believed * spread, move)
+            used += 1
+    return rows[:used]
 
 
 @subroutine
