@@ -33,6 +33,23 @@ def test_the_classical_methods_are_their_formulas(rng):
         np.testing.assert_allclose(make_processor(method).process(block).w, w, atol=1e-7)
 
 
+def test_meps_is_its_formula(rng):
+    scene = make_scene([11, *HINTS_DEG])
+    block = scene.block(rng, 400)
+    column = np.linalg.inv(covariance_of(block))[:, 0]
+
+    def summed(angles_deg):
+        rows = make_scene(angles_deg).responses
+        return (rows.T * column[0].real / abs(rows.conj() @ column) ** 2) @ rows.conj()
+
+    angles_deg = np.arange(-180, 181) / 2
+    is_inside = abs(angles_deg - 10) <= 5
+    incm = summed(angles_deg[~is_inside]) * np.radians(0.5) + np.eye(23)
+    expected = capon(incm, summed(angles_deg[is_inside]) @ LOOK)
+    w = make_processor("meps").process(block).w
+    assert abs(np.vdot(w, expected)) > 0.999 * np.linalg.norm(w) * np.linalg.norm(expected)
+
+
 def test_dcrcb_solves_its_constrained_problem(rng):
     values, presumed = np.array([50.0, 20, 3, 1]), np.array([0.2, 0.4, 0.4, 0.8])
     reference = minimize(
@@ -47,7 +64,7 @@ def test_dcrcb_solves_its_constrained_problem(rng):
     assert _strongest_within(values, presumed + 0j, 0.9) == pytest.approx(reference.x, abs=1e-4)
 
 
-@pytest.mark.parametrize("method", ["dcrcb", "eigenspace", "incm"])
+@pytest.mark.parametrize("method", ["dcrcb", "eigenspace", "incm", "meps"])
 def test_the_robust_methods_survive_a_look_error_that_ruins_smi(rng, method):
     scene = make_scene([11, *HINTS_DEG])
     robust, plain = (

@@ -51,17 +51,22 @@ class SourceFinder:
             followed = search.fit_from(start, walls, last.stage, last.fit.mismatch)
             self._age += 1
             is_due = self._age % self._patience == 0
-            if is_due or followed.unexplained > _DOUBTFUL_GROWTH * self._considered:
+            has_worsened = followed.unexplained > _DOUBTFUL_GROWTH * self._considered
+            if is_due or has_worsened:
                 followed = search.reconsider(followed)
                 self._considered = followed.unexplained
             self._baseline = min(self._baseline, followed.mismatch)
             is_familiar = followed.mismatch < _DOUBTFUL_GROWTH * self._baseline
-            if followed.mismatch < DOUBTFUL_MISMATCH or (is_familiar and not is_due):
+            if followed.is_suspect:
+                is_familiar = not has_worsened
+            if not followed.is_doubtful or (is_familiar and not is_due):
                 return self._keep(followed, observation)
         if last is None or self._baseline > DOUBTFUL_MISMATCH:
             start = observation.manifold.nominal(start.sources)
         found = self._search(search, start, followed, support)
-        was_futile = followed is not None and is_due and found.mismatch > followed.mismatch / 2
+        was_futile = (
+            followed is not None and is_due and found.unexplained > followed.unexplained / 2
+        )
         self._patience = min(2 * self._patience, _MOST_PATIENCE) if was_futile else _FIRST_PATIENCE
         self._baseline, self._considered, self._age = found.mismatch, found.unexplained, 0
         return self._keep(found, observation)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from streamproc.array.aperture import aperture_of, focus_of
-from streamproc.array.cones import Cones, outside
+from streamproc.array.cones import Cones, apart, outside
 from streamproc.array.geometry import Geometry, directions
 from streamproc.array.model import Freedom
 from streamproc.array.sectors import field_of_view
@@ -40,6 +40,12 @@ class Stage:
     def grid(self) -> Real:
         """Rows of [u, κ]."""
         return self.sky.grid(self._geometry, self._acp, self._look)
+
+    def beamwidths_from(self, source: Real) -> Real:
+        """How far each of the grid's points is from [u, κ], in direction and range together."""
+        turns = apart(self.priors.aperture, self.grid, source[:3])
+        gaps: Real = turns + np.abs(self.grid[:, 3] - source[3]) * self.priors.focus
+        return gaps
 
     def within(self, cones: Cones) -> Mask:
         """Which of the grid's points lie in each cone, (cones, points)."""

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamproc.array.cones import apart
 from streamproc.array.model import FIXED, ArrayModel, Parameters, responses
 from streamproc.arraytypes import Complex, Real
 from streamproc.methods.shape_fit.fitting import Fit, Signal, fit
@@ -21,12 +20,16 @@ Support = Callable[[Fit], float]
 # A fit whose worst mismatch is larger than this may be a wrong minimum.
 DOUBTFUL_MISMATCH = 0.003
 _FIRST_MISMATCH = 0.05
-# A fit in the wider sky must gain these nats for each source, and leave only this share of the
-# error: more freedom always explains a little of any fault in the model.
+# A fit in the wider sky must gain these nats and one more for each source, and leave only this
+# share of the error: more freedom always explains a little of any fault in the model.
 _WIDER_COST, _WIDER_SHARE = 3.0, 1 / 3
 # The nats that moving a source must gain, and the beamwidths that count as moving it.
 _MOVE_COST, _ELSEWHERE = 3.0, 0.3
 _MOST_ROUNDS = 3
+# With fewer channels a source than this, a wrong place in two angles can fit nearly as well as the
+# right one. A mismatch of so many times the sampling noise then calls for trying each of the worst
+# few sources in a few other places.
+_CROWDED, _TELLTALE, _MOST_MOVED, _PLACES_TRIED = 4, 8.0, 6, 3
 # How far from a flat array's plane, in u, a source is let out of it.
 _FIRST_HEIGHT = 0.15
 
@@ -43,6 +46,12 @@ class Located:
     """The worst source's mismatch, beyond what sampling noise could pass for."""
     mismatch: float
     """The same, beyond what the receivers' errors could pass for too."""
+    is_suspect: bool
+    """Whether it may be a wrong minimum, however small its mismatch."""
+
+    @property
+    def is_doubtful(self) -> bool:
+        return self.is_suspect or self.mismatch > DOUBTFUL_MISMATCH
 
 
 @dataclass(eq=False, slots=True)
@@ -52,13 +61,16 @@ class Search:
     scope: Scope
 
     def fit_from(self, start: Parameters, walls: Real, stage: int, mismatch: Real) -> Located:
-        found = fit(self.model, self.scope.stage(stage).priors, self.signal, start, walls, mismatch)
+        priors = self.scope.stage(stage).priors
+        found = fit(self.model, priors, self.signal, start, walls, mismatch)
         unexplained = max(*(found.mismatch - 2 * found.resolution).tolist(), 0.0)
         # Where the gains could absorb all of the residual, mismatch and receiver errors look alike.
         count, channels = found.responses.shape
         absorbable = (channels - 1) / (count * (channels - count))
         significant = max(unexplained - 2 * self.scope.gain_variance * absorbable**3, 0.0)
-        return Located(found, walls, stage, unexplained, significant)
+        is_crowded = priors.freedom.turns == 3 and channels < _CROWDED * count
+        is_suspect = is_crowded and bool((found.mismatch > _TELLTALE * found.resolution).any())
+        return Located(found, walls, stage, unexplained, significant, is_suspect)
 
     def run(self, start: Parameters, known: Located | None, support: Support) -> Located:
         """The likeliest of `known` and of fits from fresh places, with the rest of `start`."""
@@ -86,7 +98,7 @@ class Search:
         if len(self.scope.stages) == 1 or not likely.unexplained:
             return likely
         wider = self._widened(likely)
-        if wider.mismatch > DOUBTFUL_MISMATCH:
+        if wider.is_doubtful:
             wider = min(wider, best_in(1), key=implausibility)
         return wider if _is_worth_widening(likely, wider) else likely
 
@@ -126,16 +138,22 @@ class Search:
         return self._mirrored(self._refit(found, sources, 1, found.fit.mismatch))
 
     def _moved(self, found: Located, grid: Grid, data: Complex) -> Located:
-        """With the worst source put in the best place elsewhere, if that fits better."""
-        if not found.mismatch > DOUBTFUL_MISMATCH:
+        """With an ill-fitting source put in a likely place elsewhere, if that fits better."""
+        if not found.is_doubtful:
             return found
-        stage, worst = self.scope.stage(found.stage), int(found.fit.mismatch.argmax())
-        here, priors = found.fit.sources[worst], stage.priors
-        gaps = apart(priors.aperture, stage.grid, here[:3])
-        elsewhere = gaps + np.abs(stage.grid[:, 3] - here[3]) * priors.focus > _ELSEWHERE
-        scores = grid.scores(data, np.delete(found.fit.responses, worst, axis=0))
-        place = stage.grid[[np.where(elsewhere, scores, -1.0).argmax()]]
-        return self._try(found, worst, _off_the_plane(place, priors)[0])
+        stage, best = self.scope.stage(found.stage), found
+        sources, places = (_MOST_MOVED, _PLACES_TRIED) if found.is_suspect else (1, 1)
+        for source in np.argsort(-found.fit.mismatch)[:sources].tolist():
+            scores = grid.scores(data, np.delete(found.fit.responses, source, axis=0))
+            place = found.fit.sources[source]
+            for _ in range(places):
+                scores[stage.beamwidths_from(place) <= _ELSEWHERE] = -1.0
+                place = stage.grid[scores.argmax()]
+                other = self._try(found, source, _off_the_plane(place[None], stage.priors)[0])
+                if not other.is_doubtful:
+                    return other
+                best = min(best, other, key=lambda each: each.fit.cost)
+        return best
 
     def _mirrored(self, found: Located) -> Located:
         """With each ill-fitting source put at its mirror image, if that fits better."""
@@ -175,7 +193,7 @@ def _is_worth_widening(likely: Located, wider: Located) -> bool:
     before, after = (found.fit.mismatch + found.fit.resolution for found in (likely, wider))
     gain = likely.fit.cost - wider.fit.cost
     is_simpler = (np.sort(after) < _WIDER_SHARE * np.sort(before)).any()
-    return gain > _WIDER_COST * len(after) and bool(is_simpler)
+    return gain > _WIDER_COST + len(after) and bool(is_simpler)
 
 
 def _off_the_plane(sources: Real, priors: Priors) -> Real:
