@@ -1,6 +1,6 @@
 """The config section that describes the array."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import (
@@ -78,6 +78,13 @@ class ArrayConfig(Section):
             boresights /= np.linalg.norm(boresights, axis=1, keepdims=True)
         exponent = float((pattern and pattern.cosine_exponent) or 0)
         return Geometry(self.carrier_hz, base, basis, design, error, limits, boresights, exponent)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _imply_geometry(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and keys.get("positions_m") is not None:
+            return {"geometry": "fixed" if keys.get("acp_basis_m") is None else "morphing"} | keys
+        return keys
 
     @model_validator(mode="after")
     def _check(self) -> Self:
