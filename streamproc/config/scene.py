@@ -4,7 +4,7 @@ import re
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field, PositiveFloat, field_validator
+from pydantic import Field, field_validator
 
 from streamproc.array.geometry import Geometry, directions
 from streamproc.array.sky import LEVEL, MAX_SEARCH_VALUES, Sky, skies_to_search
@@ -45,7 +45,7 @@ class SceneConfig(Look):
     interferer_error_deg: AngleError = 5.0
     search_deg: tuple[Angle, Angle] | None = None
     search_elevation_deg: tuple[Elevation, Elevation] | None = None
-    nearest_m: PositiveFloat | None = None
+    nearest_m: Annotated[float, Field(ge=1e-3, le=1e9)] | None = None
 
     @property
     def looks(self) -> list[Look]:
