@@ -5,11 +5,13 @@ cancel the sender, however strong it is and however rough its response.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from streamproc.arraytypes import Complex
+from streamproc.kernels.linalg import solve_hermitian
 from streamproc.methods.subspace import Subspace, split
 from streamproc.pilots.whitening import Present, energy, whiten
 
@@ -17,6 +19,10 @@ from streamproc.pilots.whitening import Present, energy, whiten
 _RESIDUAL_SHARE_OF_MEMORY = 1 / 8
 # A source in R̂ that the pilots have not seen counts from this many times the noise.
 _LEAST_NEWCOMER = 2.0
+# Bursts older than the memory are kept only to make up this many residual snapshots a channel.
+_PLENTY = 8.0
+# Nulls need this many residual snapshots a channel, if the memory can hold them.
+_SETTLED = 2.0
 
 
 class Parts(NamedTuple):
@@ -27,6 +33,7 @@ class Parts(NamedTuple):
     unwanted: Complex
     """(M, M)."""
     sinr: float
+    has_newcomers: bool
 
 
 class Response:
@@ -40,38 +47,81 @@ class Response:
         """The covariance of the mean's error is this times that of everything else."""
         self._scatter: Complex = np.zeros((1, 1), complex)
         self._weight = self._squared_weight = 0.0
+        self._newest = self._mean, self._scatter, 0.0
+        """The newest burst's response, its residual's covariance, and that one's snapshots."""
 
     @property
     def is_known(self) -> bool:
         return self._weight > 0
 
-    def add(self, burst: Complex, regressors: Complex, present: Present) -> None:
-        """`burst` is (n, channels), with its frequency offset taken out."""
+    @property
+    def is_settled(self) -> bool:
+        most = _RESIDUAL_SHARE_OF_MEMORY * self._memory / 4
+        return self._weight >= min(_SETTLED * len(self._mean), most)
+
+    def is_copy_of(self, others: Sequence["Response"], present: Present) -> bool:
+        """Whether most of this response, beyond chance, is a mixture of the others.
+
+        Whitening by R̂ leaves little of the interferers in any, however badly it is timed.
+        """
+        own, *rest = (whiten(r.raw(present), present.subspace) for r in (self, *others))
+        shared, size = energy(own @ np.linalg.qr(np.transpose(rest))[0].conj()), len(own)
+        chance = self._variance * (size - 1) * (1 + 3 / math.sqrt(size))
+        return energy(own) - shared < max(shared, chance)
+
+    def add(self, burst: Complex, regressors: Complex, present: Present, elapsed: float) -> None:
+        """`burst` is (n, channels), less its offset, and `elapsed` samples after the last one."""
         count, freedom = len(burst), len(burst) - regressors.shape[1]
         fitted = regressors.conj().T @ burst / count
         residual = burst - regressors @ fitted
         keep = math.exp(-count / (_RESIDUAL_SHARE_OF_MEMORY * self._memory))
-        self._scatter = keep * self._scatter + residual.T @ residual.conj()
+        lacking = 1 - freedom / (_PLENTY * burst.shape[1])
+        keep = min(keep, max(math.exp(-elapsed / self._memory), lacking))
+        scatter = residual.T @ residual.conj()
+        self._newest = fitted[0], scatter / freedom, freedom / self._redundancy
+        self._scatter = keep * self._scatter + scatter
         self._weight = keep * self._weight + freedom
         self._squared_weight = keep**2 * self._squared_weight + freedom
         self._merge(fitted[0], self._redundancy / count, present)
 
+    def newest_sinr(self, weights: Complex) -> list[float]:
+        """What each row of `weights`, (n, channels), gives on the newest burst."""
+        response, unwanted, _ = self._newest
+        rest = ((weights.conj() @ unwanted) * weights).sum(axis=1).real
+        return list(map(float, np.abs(weights.conj() @ response) ** 2 / (rest + 1e-300)))
+
+    def newest_optimum(self, present: Present) -> float:
+        """The best SINR on the newest burst; 0 if that is too short to tell."""
+        response, unwanted, snapshots = self._newest
+        if (spare := 1 - len(rows := present.channels) / snapshots) < 0.5:
+            return 0.0
+        direction = solve_hermitian(unwanted[np.ix_(rows, rows)], response[rows])
+        return spare * float(np.vdot(response[rows], direction).real) - (1 - spare)
+
+    def raw(self, present: Present) -> Complex:
+        """The response as least squares gives it, (M,)."""
+        return present.observed(self._mean)
+
     def signature(self, present: Present) -> Complex:
         """The response, (M,), less what is only the interferers' chance likeness to the pilot."""
-        return self._cleaned(present.observed(self._mean), self._others(present))
+        return self._cleaned(self.raw(present), self._others(present))
 
-    def parts(self, present: Present) -> Parts:
-        mean, others = present.observed(self._mean), self._others(present)
+    def parts(self, present: Present, shadows: Sequence["Response"]) -> Parts:
+        """`shadows` are other senders, which the residual lacks."""
+        mean, others = self.raw(present), self._others(present)
         rows, noise = others.vectors[: others.count], others.noise_power
         unwanted = (rows.T * (others.values[: others.count] - noise)) @ rows.conj()
         unwanted.flat[:: len(mean) + 1] += noise
-        w = whiten(whiten(mean, others), others)
+        if shadows:
+            copies = np.array([shadow.signature(present) for shadow in shadows])
+            unwanted += copies.T @ copies.conj()
+        w = np.linalg.solve(unwanted, mean)
         gain = float(np.vdot(mean, w).real)
         if len(late := newcomers(present, np.vstack([mean, rows]), w / gain, noise)):
             unwanted += late.T @ late.conj()
             gain = float(np.vdot(mean, np.linalg.solve(unwanted, mean)).real)
         bias = len(mean) * self._variance / self._redundancy
-        return Parts(self._cleaned(mean, others), unwanted, gain - bias)
+        return Parts(self._cleaned(mean, others), unwanted, gain - bias, bool(len(late)))
 
     def _others(self, present: Present) -> Subspace:
         covariance = present.observed(present.observed(self._scatter).conj().T).conj().T

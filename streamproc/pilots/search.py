@@ -72,6 +72,9 @@ class Search:
     def wake(self) -> None:
         self._resting_until = 0
 
+    def begin_round(self) -> None:
+        self._next, self._swept, self._group, self._resting_until = None, 0, 0, 0
+
     def advance(self, tape: Tape, present: Present, rest: float) -> list[Peak]:
         """Go on as far as the tape allows. A round is followed by `rest` times as long a pause."""
         peaks: list[Peak] = []

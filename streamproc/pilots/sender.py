@@ -31,7 +31,7 @@ class Sender:
         self.is_confirmed = self.is_gone = False
         self.was_rival = False
         """It has been heard beside another sender, which was taken for the wanted one."""
-        self._score, self._luck = 0.0, math.log(peak.cells)
+        self.score, self._luck = 0.0, math.log(peak.cells)
         self._usual_evidence = 0.0
         self._misses = self._unheard = 0
 
@@ -69,7 +69,8 @@ class Sender:
         burst = window[margin + whole :][: waveform.length]
         burst = burst * np.exp(-1j * clock.offset * waveform.times)[:, None]
         kept = slice(waveform.taps, waveform.length - waveform.taps)
-        self.response.add(burst[kept], waveform.regressors(clock.delay - whole), present)
+        regressors = waveform.regressors(clock.delay - whole)
+        self.response.add(burst[kept], regressors, present, clock.start - self.heard[0])
         self.heard, self._unheard = (clock.start, clock.delay), 0
 
     def _weigh(self, hearing: Hearing) -> bool:
@@ -78,10 +79,10 @@ class Sender:
         is_there = evidence > min(0.2 * self._usual_evidence, 3 * _TOLL)
         # The search has picked the best of many, so the first burst has to be better to count.
         gained = max(evidence - self._luck, _TOLL) if is_first else evidence - _TOLL
-        self._score = min(self._score + (gained if is_there else -_TOLL), _MOST_SCORE)
+        self.score = min(self.score + (gained if is_there else -_TOLL), _MOST_SCORE)
         self._misses = 0 if is_there else self._misses + 1
-        self.is_confirmed |= self._score >= _CONFIRMED
-        self.is_gone = self._score < 0
+        self.is_confirmed |= self.score >= _CONFIRMED
+        self.is_gone = self.score < 0
         if is_there:
             pace = 1.0 if is_first else 0.25
             self._usual_evidence += pace * (evidence - self._usual_evidence)

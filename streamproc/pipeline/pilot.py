@@ -2,22 +2,23 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from streamproc.array.geometry import directions, sources_at
+from streamproc.arraytypes import Complex
 from streamproc.config import Config
+from streamproc.config.scene import Look
 from streamproc.covariance.accumulator import Batch
-from streamproc.messages.results import Estimate
-from streamproc.methods.base import Observation, Solution
+from streamproc.methods.base import Solution, mvdr
 from streamproc.methods.subspace import split
 from streamproc.pilots.listener import Listener
+from streamproc.pilots.places import ALIKE, Place, Places
 from streamproc.pilots.plan import read_plan
 from streamproc.pilots.response import Parts
 from streamproc.pilots.search import LEAST_LAGS
 from streamproc.pilots.tape import Feed, Tape
 from streamproc.pilots.timing import MOST_MARGIN
+from streamproc.pilots.trial import Trial
 from streamproc.pilots.whitening import Present, energy, likeness
 from streamproc.pipeline.covariance import Observed
 
@@ -30,14 +31,17 @@ class PilotStage:
     def __init__(self, config: Config, channels: int, is_filtered: bool) -> None:
         """Raises `InputError`."""
         self._plan, self._rate_hz = read_plan(config, channels, is_filtered), config.beam_rate_hz
-        self.feed = Feed(self._rate_hz)
+        self.feed, self._look = Feed(self._rate_hz), config.scene
+        self._trial = Trial(channels, self._plan.waveform.worth)
         self.forget()
 
     def forget(self) -> None:
         overlap = self._plan.waveform.length + 2 * MOST_MARGIN + LEAST_LAGS
         self._tape, self._listener = Tape(overlap, self._rate_hz), Listener(self._plan)
 
-    def revise(self, solution: Solution, observed: Observed, batch: Batch) -> None:
+    def revise(
+        self, solution: Solution, observed: Observed, batch: Batch, look: Look | None = None
+    ) -> None:
         """Put the pilot's answer in place of the method's, or say why there is none."""
         if batch.renewed or not len(batch.newest):
             self.forget()
@@ -51,25 +55,46 @@ class PilotStage:
         present = Present(seen.channels, scale, seen.covariance, seen.snapshots, subspace)
         is_model_poor = any(map(_blames_model, solution.reasons))
         is_sure = not is_model_poor and not any(map(_doubts_source, solution.reasons))
-        expected = solution.response if is_sure else None
-        sender, doubts = self._listener.update(self._tape, present, expected)
+        places = Places(solution.estimate, seen)
+
+        def is_expected(response: Complex) -> bool:
+            if is_sure:
+                return likeness(response, solution.response) > ALIKE
+            return places.is_in_sector(response, look or self._look)
+
+        sender, doubts, shadows = self._listener.update(self._tape, present, is_expected)
         if sender is None:
             solution.reasons = (*doubts, *solution.reasons)
             return
-        parts = sender.response.parts(present)
-        solution.response = parts.response * math.sqrt(len(scale) / energy(parts.response))
-        solution.unwanted = parts.unwanted
+        parts = sender.response.parts(present, [shadow.response for shadow in shadows])
+        weights = np.array([mvdr(each.unwanted, each.response) for each in (parts, solution)])
+        # The pilot settles which of two candidates is wanted, and no other doubt.
+        is_steady = not any(_doubts_source(r) and "candidates" not in r for r in solution.reasons)
+        track = solution.estimate.wanted_track if is_steady and not is_model_poor else None
+        is_method_better, late = self._trial.judge(sender, parts, present, weights, track)
+        if not is_method_better:
+            _take(parts, places.of(parts), solution)
         kept = (r for r in solution.reasons if not (_blames_model(r) or _doubts_source(r)))
-        solution.reasons = (*doubts, *kept)
+        solution.reasons = (*doubts, *late, *kept)
         solution.estimate = replace(
             solution.estimate,
-            **_whereabouts(parts, solution.estimate, seen),
             acp=None if is_model_poor else solution.estimate.acp,
-            nulls_db=None,
-            sinr_db=10 * math.log10(parts.sinr) if parts.sinr > 0 else None,
             pilot_t_ns=self._tape.t_ns(*sender.heard),
             pilot_offset_hz=sender.clock.offset * self._rate_hz / (2 * math.pi),
         )
+
+
+def _take(parts: Parts, place: Place | None, solution: Solution) -> None:
+    solution.response = parts.response * math.sqrt(len(parts.response) / energy(parts.response))
+    solution.unwanted = parts.unwanted
+    solution.estimate = replace(
+        solution.estimate,
+        wanted_deg=place.azimuth_deg if place else None,
+        wanted_elevation_deg=place.elevation_deg if place else None,
+        wanted_track=place.track if place else None,
+        nulls_db=None,
+        sinr_db=10 * math.log10(parts.sinr) if parts.sinr > 0 else None,
+    )
 
 
 def _blames_model(reason: str) -> bool:
@@ -78,32 +103,3 @@ def _blames_model(reason: str) -> bool:
 
 def _doubts_source(reason: str) -> bool:
     return reason.startswith("wanted:")
-
-
-def _whereabouts(parts: Parts, estimate: Estimate, seen: Observation) -> dict[str, Any]:
-    """Which of the method's sources, or else its own aim, has the pilot's response, if any."""
-    places: list[tuple[float, float, float, int | None]] = []
-    for row, azimuth in enumerate([] if estimate.angles_deg is None else estimate.angles_deg):
-        elevation = 0.0 if estimate.elevations_deg is None else estimate.elevations_deg[row]
-        range_m = np.inf if estimate.ranges_m is None else estimate.ranges_m[row]
-        track = None if estimate.tracks is None else int(estimate.tracks[row])
-        places.append((float(azimuth), float(elevation), range_m, track))
-    if estimate.wanted_deg is not None and estimate.wanted_track is None:
-        places.append((estimate.wanted_deg, estimate.wanted_elevation_deg or 0.0, np.inf, None))
-    found: tuple[float | None, ...] = (None,) * 4
-    if places:
-        azimuths, elevations, ranges, _ = zip(*places, strict=True)
-        u = directions(azimuths, elevations)
-        manifold = (
-            seen.manifold if estimate.acp is None else replace(seen.manifold, acp=estimate.acp)
-        )
-        rows = manifold.rows(sources_at(u if seen.to_array is None else seen.to_array @ u, ranges))
-        rows = rows if estimate.gains is None else rows * estimate.gains
-        fits = [likeness(row, parts.response) for row in rows]
-        best = int(np.argmax(fits))
-        # A faint source's response is known only where stronger ones leave room.
-        loaded = parts.unwanted + energy(parts.response) * np.eye(len(parts.response))
-        clear = np.linalg.solve(np.linalg.cholesky(loaded), np.c_[rows[best], parts.response])
-        if fits[best] > 0.5 and likeness(*clear.T) > 0.8:
-            found = places[best]
-    return {"wanted_deg": found[0], "wanted_elevation_deg": found[1], "wanted_track": found[3]}
