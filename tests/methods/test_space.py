@@ -160,7 +160,7 @@ def test_a_search_past_the_limit_is_refused_and_a_narrower_one_is_not():
         configure(sparse)
     configure(sparse, search_deg=[0, 20], search_elevation_deg=[-10, 10])
     with pytest.raises(InputError, match="raise nearest_m"):
-        configure(panel(8), nearest_m=1e-3)
+        configure(panel(12), nearest_m=1e-3)
 
 
 def test_positions_imply_their_geometry():
