@@ -22,15 +22,23 @@ class History:
     def clear(self) -> None:
         self._pieces: list[Complex] = []
         self._count = self._wanted = self._lease = 0
+        self._was_asked = False
 
     def add(self, block: Block, exponent: int) -> None:
         """`block` must stay unchanged until the update ends. It is divided by 2**exponent."""
-        self.newest, self._exponent = block, exponent
+        self.newest, self._exponent, self._was_asked = block, exponent, False
         if self._lease > 0 and len(block):
             self._lease -= len(block)
             self._keep(block[-self._wanted :])
         elif self._pieces:
             self.clear()
+
+    def add_unexamined(self, block: Block, exponent: int) -> None:
+        """As `add`, for an update that looks at no samples. Whoever asked last still wants them."""
+        if self._was_asked and len(block):
+            self._keep(block[-self._wanted :])
+        elif self._pieces:
+            self.add(block, exponent)
 
     def capacity(self, count: int) -> int:
         """How many of `count` snapshots it can hold."""
@@ -43,7 +51,7 @@ class History:
         """
         block, count = self.newest, self.capacity(max(count, 1))
         self._lease = max(self._lease, count, self.capacity(expect))
-        self._wanted = max(self._wanted, self._lease)
+        self._wanted, self._was_asked = max(self._wanted, self._lease), True
         if self._count < min(count, len(block)) or not self._pieces:
             self._pieces, self._count = [], 0
             self._keep(block[-self._wanted :])

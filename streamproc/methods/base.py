@@ -14,6 +14,7 @@ from streamproc.kernels import dense
 from streamproc.kernels.jit import kernel
 from streamproc.kernels.linalg import LEAST_LOADING, solve_hermitian
 from streamproc.messages.results import Estimate
+from streamproc.methods.subspace import Subspace
 
 # Until this share of R̂'s snapshots is new, a verdict on it stands unless the data contradict it.
 ROUTINE_SHARE = 1 / 8
@@ -44,6 +45,8 @@ class Observation:
     """Of the newest block."""
     history: Callable[[int], Complex] | None = None
     """Gives up to so many of the newest snapshots, from as many blocks as were asked for."""
+    interval: float = 0.0
+    """The snapshots since the last update, and so about how many the weights will serve."""
 
     def samples(self, count: int) -> Complex:
         """Up to `count` of the newest snapshots behind R̂, at its scale, (n, M)."""
@@ -63,6 +66,16 @@ class Solution:
     reasons: tuple[str, ...] = ()
     further: Sequence["Solution"] = ()
     """One for each of the scene's further beams."""
+    at_rest: Subspace | None = None
+    """R̂'s sources, if the whole answer may stand for as long as they do."""
+    solved: tuple[Complex, Complex, Complex] | None = None
+    """A response, an unwanted covariance and their weights, if the method has those already."""
+
+    def weights(self) -> Complex:
+        """A new array, (M,)."""
+        if self.solved and self.solved[0] is self.response and self.solved[1] is self.unwanted:
+            return self.solved[2].copy()
+        return mvdr(self.unwanted, self.response)
 
 
 class Method(ABC):

@@ -9,10 +9,12 @@ from streamproc.array.manifold import Manifold
 from streamproc.arraytypes import Complex
 from streamproc.covariance.accumulator import Batch
 from streamproc.covariance.moments import Moments
+from streamproc.covariance.steadiness import Sources
 from streamproc.kernels import dense
 from streamproc.kernels.jit import kernel
 from streamproc.messages.results import Estimate
 from streamproc.methods.base import Observation
+from streamproc.methods.subspace import Subspace
 from streamproc.receivers.health import Health
 from streamproc.receivers.images import image_covariance, without_images
 from streamproc.receivers.watch import Watch
@@ -104,6 +106,15 @@ class Conditioning:
         covariance, mean = self.health.covariance, self.health.mean
         centred = covariance - np.outer(mean, mean.conj()) if self.has_offsets else covariance
         return image_covariance(centred, self.as_observed(self._imbalance))
+
+    def sources(self, observation: Observation, subspace: Subspace) -> Sources:
+        """The observation's, on all of the input's channels."""
+        scale = self._spread(self.as_observed(np.ones(len(observation.channels), dtype=complex)))
+        vectors = np.zeros((subspace.count, self.channels), dtype=complex)
+        vectors[:, observation.channels] = subspace.vectors[: subspace.count]
+        diagonal = self._spread(observation.covariance.diagonal()).real.copy()
+        values = subspace.values[: subspace.count]
+        return Sources(scale, vectors, values, diagonal, observation.snapshots)
 
     def input_weights(self, w: Complex) -> Complex:
         return self._spread(w if self._scale is None else w * self._scale.conj())

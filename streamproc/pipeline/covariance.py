@@ -11,8 +11,10 @@ from streamproc.config.scene import SceneConfig
 from streamproc.covariance.accumulator import Batch
 from streamproc.covariance.memory import Memory
 from streamproc.covariance.moments import Moments
+from streamproc.covariance.steadiness import Steadiness
 from streamproc.kernels.clipping import clipping_channels
 from streamproc.methods.base import ROUTINE_SHARE, Observation, Solution
+from streamproc.methods.subspace import Subspace
 from streamproc.pipeline.conditioning import Conditioning
 from streamproc.receivers.alignment import ALL_OUT_OF_STEP
 from streamproc.receivers.diagnosis import facing_of
@@ -60,7 +62,7 @@ class CovarianceStage:
         self._facing = facing_of(geometry, receivers.elements)
         self._watch = Watch(receivers, bool(len(self._facing)))
         self._health: Health | None = None
-        self._assessed_at = 0.0
+        self._assessed_at = self._end = 0.0
         self.view: View | None = None
 
     @property
@@ -73,6 +75,7 @@ class CovarianceStage:
         self, batch: Batch, manifold: Manifold, scene: SceneConfig, reasons: list[str]
     ) -> Observed | None:
         """What a method may see, or None if the batch leaves nothing. Appends to `reasons`."""
+        interval, self._end = batch.end - (0.0 if batch.afresh else self._end), batch.end
         if batch.renewed:
             self.forget()
         if batch.non_finite is not None:
@@ -102,7 +105,27 @@ class CovarianceStage:
                 reasons += describe(self._offsets.affected(health), "DC offset")
         terms = Conditioning(health, watch, offset is not None, batch.exponent)
         observation = terms.observe(moments, manifold, batch)
+        observation.interval = interval
         return Observed(observation, terms, None if offset is None else terms.offset(offset))
+
+    def steadiness(self, observed: Observed, at_rest: Subspace) -> Steadiness | None:
+        """The test that later snapshots must pass; None while any receiver needs watching."""
+        terms, watch = observed.terms, self._watch
+        if terms.health.reasons or terms.has_offsets or watch.reasons():
+            return None
+        if terms.health.expectation is None:
+            return None
+        sources = terms.sources(observed.observation, at_rest)
+        return Steadiness(sources, watch.colour.redundancy.noise)
+
+    def remember_steady(self, batch: Batch) -> None:
+        """Take in a batch that has passed that test."""
+        fresh, self._end = batch.moments, batch.end
+        assert fresh is not None
+        if (redundancy := self._watch.colour.redundancy.noise) != 1:
+            fresh = fresh._replace(redundancy=redundancy)
+        self._watch.history.add_unexamined(batch.newest, batch.exponent)
+        self._memory.merge(fresh, batch.keep, batch.shape.acp.tolist(), has_changed=False)
 
     def forget(self) -> None:
         self._memory.clear()

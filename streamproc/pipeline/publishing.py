@@ -1,7 +1,7 @@
 """What an update says of itself: each beam's weights, state, reasons and estimate."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from streamproc.covariance.accumulator import Batch
 from streamproc.messages.results import Estimate, Weights
@@ -59,3 +59,13 @@ def publish(
     return weights(
         beams[0], None, {look.name: weights(beam, look.name, {}) for look, beam in named}
     )
+
+
+def relabelled(weights: Weights, **changes: Any) -> Weights:
+    """With the same `changes` to every beam. `dataclasses.replace` is far slower."""
+    copy = object.__new__(Weights)
+    vars(copy).update(vars(weights), **changes)
+    if weights.beams:
+        further = {name: relabelled(beam, **changes) for name, beam in weights.beams.items()}
+        vars(copy)["beams"] = further
+    return copy

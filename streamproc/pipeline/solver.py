@@ -3,17 +3,21 @@
 import logging
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from streamproc.array.coupling import CouplingLookup
 from streamproc.array.geometry import Geometry
 from streamproc.array.manifold import Manifold
 from streamproc.config import Config
 from streamproc.covariance.accumulator import Batch
+from streamproc.covariance.steadiness import Steadiness
 from streamproc.messages.results import Weights
-from streamproc.methods.base import Method
-from streamproc.pipeline.covariance import CovarianceStage
+from streamproc.methods.base import Method, Solution
+from streamproc.pipeline.covariance import CovarianceStage, Observed
 from streamproc.pipeline.incm import reconstruct
 from streamproc.pipeline.lookup import LookupStage
 from streamproc.pipeline.publishing import Outcome, adapted, publish
+from streamproc.pipeline.standing import Standing
 from streamproc.pipeline.weights import WeightsStage
 from streamproc.receivers.wiring import Receivers
 
@@ -31,6 +35,7 @@ class Solver:
     """The stages after ingest, with all that they carry between updates. One thread at a time."""
 
     def __init__(self, config: Config, geometry: Geometry, receivers: Receivers) -> None:
+        self.standing = Standing(geometry)
         self.lookup = LookupStage(geometry, receivers)
         self.covariance = CovarianceStage(geometry, receivers)
         self.weights = [WeightsStage(config, receivers) for _ in config.scene.looks]
@@ -38,6 +43,18 @@ class Solver:
         self.pilot: PilotStage | None = None
 
     def update(self, batch: Batch, method: Method, table: CouplingLookup) -> Weights:
+        if weights := self.standing.renewed(batch, (method, table)):
+            self.covariance.remember_steady(batch)
+            return weights
+        with np.errstate(all="ignore"):  # the result is checked
+            weights, steadiness = self._solve(batch, method, table)
+        self.standing.take(batch, weights, steadiness, (method, table))
+        return weights
+
+    def _solve(
+        self, batch: Batch, method: Method, table: CouplingLookup
+    ) -> tuple[Weights, Steadiness | None]:
+        """The full update; and, if its weights may stand, the test for that."""
         if batch.afresh:
             self._forget(method, table)
         if method.longest_memory:
@@ -49,20 +66,30 @@ class Solver:
                 if self.subbands:
                     observed = self.subbands.sharpen(observed)
                 solution = reconstruct(observed, method, batch, self.pilot)
-                doubts = self.lookup.learn(batch.shape, solution.estimate.acp)
-                beams = [
-                    adapted(stage.adapt(beam, observed.terms), beam, observed.terms, doubts)
-                    for stage, beam in zip(self.weights, (solution, *solution.further), strict=True)
-                ]
-                if self.subbands and (view := self.covariance.view):
-                    remembered = view.moments.weight
-                    beams = self.subbands.adapt(observed, remembered, method, solution, beams)
-                return publish(batch, method, coupling.name, reasons, beams)
+                beams = self._adapted(batch, method, observed, solution)
+                weights = publish(batch, method, coupling.name, reasons, beams)
+                # A pilot and sub-bands have to see every block.
+                if solution.at_rest and not (self.pilot or self.subbands):
+                    return weights, self.covariance.steadiness(observed, solution.at_rest)
+                return weights, None
         except Exception as error:  # whatever went wrong, the beam must go on
             log.error("the solver failed on block %d: %r", batch.seq, error)
             reasons.append(SOLVER_FAILED)
             self._forget(method, table)
-        return publish(batch, method, coupling.name, reasons, self._held(batch, method, manifold))
+        held = self._held(batch, method, manifold)
+        return publish(batch, method, coupling.name, reasons, held), None
+
+    def _adapted(
+        self, batch: Batch, method: Method, observed: Observed, solution: Solution
+    ) -> list[Outcome]:
+        doubts = self.lookup.learn(batch.shape, solution.estimate.acp)
+        beams = [
+            adapted(stage.adapt(beam, observed.terms), beam, observed.terms, doubts)
+            for stage, beam in zip(self.weights, (solution, *solution.further), strict=True)
+        ]
+        if self.subbands and (view := self.covariance.view):
+            return self.subbands.adapt(observed, view.moments.weight, method, solution, beams)
+        return beams
 
     def wait(self, batch: Batch, method: Method, table: CouplingLookup) -> Weights:
         """For a batch with no snapshots, at the start of a run."""

@@ -1,12 +1,9 @@
 """Ingest and the solver, joined: everything but the sockets and the clock."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from operator import call
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
-
-import numpy as np
 
 from streamproc.array.coupling import CouplingLookup
 from streamproc.config import Config
@@ -17,6 +14,7 @@ from streamproc.patterns import open_array
 from streamproc.pipeline.covariance import View
 from streamproc.pipeline.filter_plan import filter_stages
 from streamproc.pipeline.ingest import Ingest
+from streamproc.pipeline.publishing import relabelled
 from streamproc.pipeline.solver import Solver
 from streamproc.receivers.wiring import Receivers
 from streamproc.tables import open_lookup
@@ -66,10 +64,9 @@ class Pipeline:
         if (method := self._method) is not self._solved_by:
             method.take_over(self._solved_by)
             self._solved_by = method
-        with np.errstate(all="ignore"):  # the solver checks its result
-            weights = self._solver.update(batch, method, self._lookup)
+        weights = self._solver.update(batch, method, self._lookup)
         if front_end := self.ingest.front_end:
-            weights = _relabelled(weights, filters=front_end.description)
+            weights = relabelled(weights, filters=front_end.description)
             if front_end.equaliser and self._solver.subbands:
                 front_end.equaliser.dispersion = self._solver.subbands.dispersion
         self._last = weights
@@ -83,7 +80,7 @@ class Pipeline:
             return weights
         if batch.afresh or self._last is None:
             self._last = self._solver.wait(batch, self._method, self._lookup)
-        return _relabelled(self._last, seq=batch.seq, t_ns=batch.t_ns, filters=self.ingest.filters)
+        return relabelled(self._last, seq=batch.seq, t_ns=batch.t_ns, filters=self.ingest.filters)
 
     def steer(
         self,
@@ -148,8 +145,3 @@ class Pipeline:
         self._solver = calibrated.solver
         self.ingest.pilot_feed = self._solver.pilot.feed if self._solver.pilot else None
         self.ingest.use_front_end(calibrated.front_end)
-
-
-def _relabelled(weights: Weights, **changes: Any) -> Weights:
-    further = {name: replace(beam, **changes) for name, beam in weights.beams.items()}
-    return replace(weights, beams=further, **changes)

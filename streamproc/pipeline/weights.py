@@ -9,7 +9,7 @@ from streamproc.array.manifold import Manifold
 from streamproc.arraytypes import Complex, Indices, Real
 from streamproc.config import Config
 from streamproc.config.scene import Look
-from streamproc.methods.base import Solution, mvdr
+from streamproc.methods.base import Solution
 from streamproc.pipeline.conditioning import Conditioning
 from streamproc.pipeline.continuity import Continuity
 from streamproc.receivers.wiring import Receivers
@@ -43,7 +43,7 @@ class WeightsStage:
         """Raises `FloatingPointError` rather than give weights that are not finite."""
         response = terms.input_response(solution.response)
         factor = self._continuity.factor(response)
-        w = terms.input_weights(mvdr(solution.unwanted, solution.response))
+        w = terms.input_weights(solution.weights())
         w *= 1 / factor.conjugate()
         chosen = Chosen(_checked(w))
         if self._chooser is not None:

@@ -16,7 +16,7 @@ from streamproc.methods.shape_fit.misfit import Misfit
 from streamproc.methods.shape_fit.places import Aim, Places, aim_of, places_of, powers_of
 from streamproc.methods.shape_fit.survey import Survey, levels_db
 from streamproc.methods.shape_fit.view import View
-from streamproc.methods.subspace import split
+from streamproc.methods.subspace_tracker import SubspaceTracker
 from streamproc.tracks.doubts import WRONG_ATTITUDE
 
 
@@ -45,7 +45,7 @@ class ShapeFit(Method):
     def forget(self) -> None:
         self._survey.forget()
         self._misfit.forget()
-        self.longest_memory, self._last_end = None, 0.0
+        self.longest_memory, self._subspace = None, SubspaceTracker()
         self._beams = [Beam() for _ in self.scene.looks]
         self._digest: _Digest | None = None
 
@@ -53,16 +53,16 @@ class ShapeFit(Method):
         assert isinstance(earlier, ShapeFit)
         self._survey.take_over(earlier._survey)
         self._beams, self._digest = earlier._beams, earlier._digest
-        self._last_end, self._misfit = earlier._last_end, earlier._misfit
+        self._subspace, self._misfit = earlier._subspace, earlier._misfit
 
     def solve(self, observation: Observation) -> Solution:
-        subspace = split(observation.covariance, observation.snapshots)
+        subspace = self._subspace.split(observation.covariance, observation.snapshots)
         surveyed = view, choices, responses, powers = self._survey.update(observation, subspace)
         if self._digest is None or self._digest.view is not view:
             reasons = self._misfit.reasons(view, observation, subspace)
             self._digest = self._digested(view, choices, observation, reasons)
             self.longest_memory = self._survey.longest_memory(view)
-        digest, noise_power, self._last_end = self._digest, subspace.noise_power, observation.end
+        digest, noise_power = self._digest, subspace.noise_power
         shared: dict[str, Any] = {
             **digest.places,
             "powers_db": powers_of(view, digest.rows, levels_db(responses, powers, noise_power)),
@@ -77,15 +77,18 @@ class ShapeFit(Method):
             formed = beam.form(choice, surveyed, digest.foreseen, subspace, observation)
             nulls_db, reasons = formed.nulls_db[digest.rows], formed.reasons + digest.reasons
             estimate = Estimate(**shared, **aim, nulls_db=nulls_db, sinr_db=formed.sinr_db)
-            solutions.append(Solution(formed.response, formed.unwanted, estimate, reasons))
+            solved = formed.response, formed.unwanted, formed.w
+            solutions.append(Solution(*solved[:2], estimate, reasons, solved=solved))
             self._misfit.amend(solutions[-1], observation, subspace.count)
         solutions[0].further = solutions[1:]
+        if not digest.foreseen and self._survey.is_at_rest(surveyed):
+            solutions[0].at_rest = subspace
         return solutions[0]
 
     def _digested(
         self, view: View, choices: list[Choice], observation: Observation, reasons: list[str]
     ) -> _Digest:
-        foreseen = self._survey.foresee(view, observation.end - self._last_end)
+        foreseen = self._survey.foresee(view, observation.interval)
         places = places_of(view, choices, self.scene.nearest_m is not None)
         aims = [aim_of(view, choice) for choice in choices]
         rows = np.array([track.sources[0] for track in view.tracks], dtype=int)

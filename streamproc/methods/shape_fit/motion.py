@@ -34,7 +34,6 @@ class _Sighting(NamedTuple):
 class Motion:
     def __init__(self) -> None:
         self._sightings: list[_Sighting] = []
-        self._last_end = 0.0
 
     def interferers(
         self, responses: Complex, powers: Real, noise_power: float, observation: Observation
@@ -43,8 +42,8 @@ class Motion:
 
         `responses` is (d, M), and a power may be 0.
         """
-        centre, end = observation.centre, observation.end
-        lag, interval, self._last_end = end - centre, end - self._last_end, end
+        centre, interval = observation.centre, observation.interval
+        lag = observation.end - centre
         now, kept = _Sighting(responses, powers, centre, observation.snapshots), self._sightings
         if kept and kept[-1].responses.shape[1] != responses.shape[1]:
             kept.clear()

@@ -102,6 +102,14 @@ class Survey:
         least = _LEAST_SNAPSHOTS * len(view.parameters.gains)
         return None if memory_s == math.inf else max(memory_s / self._snapshot_s, least)
 
+    def is_at_rest(self, surveyed: Surveyed) -> bool:
+        """Whether every beam is locked on a source that counts, and no source moves."""
+        return (
+            all(chooser.lock.is_firm for chooser in self._choosers)
+            and not any(isinstance(choice.wanted, Faint) for choice in surveyed.choices)
+            and not any(track.is_moving for track in surveyed.view.tracks)
+        )
+
     def foresee(self, view: View, snapshots: float) -> Foreseen:
         """For the next `snapshots`."""
         return foresee(view, self.tracker.pausing(view.now), snapshots * self._snapshot_s)
