@@ -65,6 +65,12 @@ class Steadiness:
         return deviations < _DEVIATIONS
 
 
+def warm_up() -> None:
+    ones, unit = np.ones(2, dtype=complex), np.eye(2, dtype=complex)
+    sources = Sources(ones, unit[:1], np.ones(1), np.ones(2), 1.0)
+    Steadiness(sources, 1.0).holds_with(Moments(unit, ones, 1.0, 1.0))
+
+
 @kernel
 def _deviations(
     scatter: Complex,

@@ -22,9 +22,9 @@ class LookupStage:
             self._wired = coupling, self._receivers.wire(coupling.matrix)
         return Manifold(self._geometry, acp, self._wired[1]), coupling
 
-    def learn(self, shape: Shape, estimate: Real | None) -> tuple[str, ...]:
+    def learn(self, shape: Shape, estimate: Real | None, updates: int) -> tuple[str, ...]:
         """Take the shape that the data show, and say what is wrong with the telemetry."""
-        return self._shape.learn(shape, estimate)
+        return self._shape.learn(shape, estimate, updates)
 
     def forget(self) -> None:
         self._shape.clear()

@@ -5,7 +5,9 @@ import numpy as np
 from streamproc.array.manifold import Manifold
 from streamproc.config import Config
 from streamproc.config.band import BandConfig
+from streamproc.covariance import steadiness
 from streamproc.kernels import beam, clipping, covariance
+from streamproc.methods.base import mvdr
 from streamproc.pipeline.filter_plan import filter_stages
 from streamproc.pipeline.stages import Pipeline
 from streamproc.receivers.wiring import Receivers
@@ -42,6 +44,8 @@ def warm_up(config: Config) -> None:
         rehearsal.solve()
     for reader_of_blocks in (beam, clipping, covariance):
         reader_of_blocks.warm_up()
+    steadiness.warm_up()
+    mvdr(np.eye(2, dtype=complex), np.ones(2, dtype=complex))
 
 
 def warm_up_filters() -> None:

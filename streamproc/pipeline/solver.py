@@ -82,7 +82,7 @@ class Solver:
     def _adapted(
         self, batch: Batch, method: Method, observed: Observed, solution: Solution
     ) -> list[Outcome]:
-        doubts = self.lookup.learn(batch.shape, solution.estimate.acp)
+        doubts = self.lookup.learn(batch.shape, solution.estimate.acp, 1 + self.standing.stood)
         beams = [
             adapted(stage.adapt(beam, observed.terms), beam, observed.terms, doubts)
             for stage, beam in zip(self.weights, (solution, *solution.further), strict=True)

@@ -28,7 +28,9 @@ class Standing:
         self._slacks = (_SHAPE_SLACK * geometry.acp_error).tolist()
         self._solved: _Solved | None = None
         self._reasons: list[tuple[str, ...]] = []
-        self._calm_from, self._calm_updates, self._stood = 0.0, 0, 0
+        self._calm_from, self._calm_updates = 0.0, 0
+        self.stood = 0
+        """The quick updates since the last full one."""
 
     def take(
         self, batch: Batch, weights: Weights, steadiness: Steadiness | None, setting: object
@@ -37,9 +39,9 @@ class Standing:
         reasons = [beam.reasons for beam in (weights, *weights.beams.values())]
         if self._solved is None or reasons != self._reasons:
             self._calm_from, self._calm_updates = batch.end, 0
-        self._calm_updates += 1 + self._stood
+        self._calm_updates += 1 + self.stood
         self._solved = _Solved(batch, weights, steadiness, setting) if steadiness else None
-        self._reasons, self._stood = reasons, 0
+        self._reasons, self.stood = reasons, 0
 
     def renewed(self, batch: Batch, setting: object) -> Weights | None:
         """The last weights, for this batch; or None if it calls for a full update."""
@@ -52,11 +54,11 @@ class Standing:
         if not solved.steadiness.holds_with(batch.moments):
             self._solved = None
             return None
-        is_due = self._stood + 1 > min(_MOST_UPDATES, _SHARE_OF_CALM * self._calm_updates)
+        is_due = self.stood + 1 > min(_MOST_UPDATES, _SHARE_OF_CALM * self._calm_updates)
         calm = solved.batch.end - self._calm_from
         if is_due or batch.end - solved.batch.end > _SHARE_OF_CALM * calm:
             return None
-        self._stood += 1
+        self.stood += 1
         attitude_deg = batch.pose.aircraft.angles_deg() if batch.pose.aircraft else None
         return relabelled(
             solved.weights,

@@ -34,16 +34,17 @@ class ShapeTracker:
             return estimate, estimate
         return shape.acp, shape.acp + self._bias if any(self._bias) else shape.acp
 
-    def learn(self, shape: Shape, estimate: Real | None) -> tuple[str, ...]:
-        """Take an update's estimate, and say what is wrong with the telemetry."""
+    def learn(self, shape: Shape, estimate: Real | None, updates: int = 1) -> tuple[str, ...]:
+        """Take the estimate of so many `updates`, and say what is wrong with the telemetry."""
         was_frozen = self._is_frozen(shape)
         self._estimate, self._contradicted = estimate, None
         if shape.problem:
             return (shape.problem,)
         departures = [] if estimate is None else (estimate - shape.acp).tolist()
         if all(abs(by) <= limit for by, limit in zip(departures, self._tolerances, strict=False)):
+            rate = 1 - (1 - _LEARNING_RATE) ** updates
             for index, departure in enumerate(departures):
-                self._bias[index] += _LEARNING_RATE * (departure - self._bias[index])
+                self._bias[index] += rate * (departure - self._bias[index])
             return ()
         self._bias = [0.0] * len(self._bias)
         self._contradicted = shape.acp

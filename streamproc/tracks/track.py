@@ -15,6 +15,8 @@ _RATE_S, _RATE_MEMORIES = 0.05, 4
 # A fade is slower than the memory, so the peak level must outlast it.
 _PEAK_FALL_DB_A_MEMORY = 0.2
 _LEAST_HEARINGS = 3
+# Nothing flies or turns this fast, so such a move is a jump, which will not go on.
+_JUMP_RAD_S = math.radians(1000)
 
 
 class Now(NamedTuple):
@@ -96,14 +98,25 @@ class Track:
 
     def place(self, sighting: Sighting, now: Now) -> None:
         elapsed_s, world = now.t_s - self.placed_s, now.in_world(sighting.u)
-        keep = math.exp(-elapsed_s / max(_RATE_S, _RATE_MEMORIES * now.memory_s))
-        self._turned_deg = keep * self._turned_deg + math.degrees(yaw_between(self.world, world))
-        self._watched_s = keep * self._watched_s + elapsed_s
+        if self._has_jumped(sighting, now):
+            self._marks, self._turned_deg = [(now.t_s, sighting.u)], 0.0
+        else:
+            keep = math.exp(-elapsed_s / max(_RATE_S, _RATE_MEMORIES * now.memory_s))
+            turned_deg = math.degrees(yaw_between(self.world, world))
+            self._turned_deg = keep * self._turned_deg + turned_deg
+            self._watched_s = keep * self._watched_s + elapsed_s
         fall_db = _PEAK_FALL_DB_A_MEMORY * min(elapsed_s / now.memory_s, 1.0)
         self.peak_db = max(sighting.level_db, self.peak_db - fall_db)
         self.last, self.placed_s, self.world, self.carried = sighting, now.t_s, world, sighting.u
         self._measure_velocity(sighting, now)
         self.hear(now)
+
+    def _has_jumped(self, sighting: Sighting, now: Now) -> bool:
+        moved, leg = now.apart(sighting.u, self.last.u), max(_LEG, _LEG_BLURS * sighting.blur)
+        if moved < leg:
+            return False
+        sharpest = max(math.hypot(*row) for row in now.metric.tolist())
+        return moved > leg + _JUMP_RAD_S * sharpest * (now.t_s - self.placed_s)
 
     def _measure_velocity(self, sighting: Sighting, now: Now) -> None:
         leg, (marked_s, mark) = max(_LEG, _LEG_BLURS * sighting.blur), self._marks[-1]
