@@ -59,12 +59,14 @@ def draw_pattern(moment: Moment) -> Figure:
     """A cut through the wanted source and, if others lie above or below it, a map."""
     azimuth_deg, elevation_deg = moment.aim_deg
     low, high = field_of_view(moment.manifold.geometry, azimuth_deg)
-    sources_deg = np.array([row.azimuth_deg for row in moment.sources])
+    rows = [row for row in moment.sources if np.isfinite(row.azimuth_deg)]
+    sources_deg = np.array([row.azimuth_deg for row in rows])
     if moment.to_array is not None or np.any((sources_deg - low) % 360 > high - low):
         low, high = -180.0, 180.0
     middle_deg = (low + high) / 2
     sources_deg = middle_deg + wrap_deg(sources_deg - middle_deg)
-    has_map = any(abs(row.elevation_deg - elevation_deg) > 1 for row in moment.sources)
+    on_cut = [abs(row.elevation_deg - elevation_deg) <= 1 for row in rows]
+    has_map = not all(on_cut)
     figure = _figure(8 if has_map else 3.8)
     cut, *sky = figure.subplots(1 + has_map, squeeze=False)[:, 0]
 
@@ -80,9 +82,10 @@ def draw_pattern(moment: Moment) -> Figure:
         figure.colorbar(mesh, label="gain over the beam's aim, dB")
         axes.set(xlabel="azimuth, °", ylabel="elevation, °")
     labels = {True: "wanted", False: "interferer"}
-    for row, at_deg in zip(moment.sources, sources_deg, strict=True):
+    for row, at_deg, is_on_cut in zip(rows, sources_deg, on_cut, strict=True):
         colour = GREEN if row.is_wanted else RED
-        cut.axvline(at_deg, color=colour, ls="--", lw=1, label=labels.pop(row.is_wanted, None))
+        if is_on_cut:
+            cut.axvline(at_deg, color=colour, ls="--", lw=1, label=labels.pop(row.is_wanted, None))
         for axes in sky:
             axes.plot(at_deg, row.elevation_deg, "o", color=colour, fillstyle="none", ms=11, mew=2)
     legend_below(cut)

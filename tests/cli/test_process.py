@@ -234,3 +234,10 @@ def test_an_attitude_log_is_interpolated_and_turns_the_answer_into_the_world(
     output = process("b.npy", "--attitude", "pose.csv", "--block", 1000, config=config)[1]
     assert np.allclose(np.load("out/weights.npz")["attitude_deg"][:, 2], [90, 90.01, 90.02])
     assert float(re.search(r"(\S+)°.* wanted", output)[1]) == pytest.approx(101, abs=0.3)
+
+
+def test_a_method_that_names_no_wanted_source_still_has_it_told_from_the_rest(process, rng):
+    np.save("b.npy", SCENE.block(rng, 2048))
+    _, output, _ = process("b.npy", config=LINE.updated(beamformer={"method": "md-incm"}))
+    roles = {round(float(deg)): role for deg, role in re.findall(r"(\S+)° +(\w+)", output)}
+    assert roles == {11: "wanted", -35: "interferer", 50: "interferer"}

@@ -18,11 +18,14 @@ from streamproc.telemetry.rotations import Rotation
 
 _SAME_DIRECTION = math.cos(math.radians(0.5))
 _FLOOR = 1e-12
+# The beam is not on a source that it raises this much less than all its channels could.
+_OFF_BEAM_DB = 6.0
 
 
 class SourceRow(NamedTuple):
     track: int | None
     azimuth_deg: float
+    """NaN for a source that only its pilot shows."""
     elevation_deg: float
     range_m: float
     power_db: float | None
@@ -54,6 +57,32 @@ class Moment:
     manifold: Manifold
     config: Config
     """With the steering then in force."""
+
+    def with_wanted_named(self) -> "Moment":
+        """Where the method or a pilot gives no aim, it is the source that the beam passes best."""
+        estimate = self.weights.estimate
+        if estimate.wanted_deg is not None or estimate.angles_deg is None:
+            return self
+        most_db = 10 * math.log10(np.count_nonzero(self.weights.centre))
+        gains_db = {}
+        for index in range(len(estimate.angles_deg)):
+            if estimate.sinr_db is not None and estimate.powers_db is not None:
+                # A poor model can make any source seem to pass, but not explain the beam's SINR.
+                raised_db = estimate.sinr_db - estimate.powers_db[index]
+                if abs(raised_db - most_db) > _OFF_BEAM_DB:
+                    continue
+            gains_db[index] = self._array_gain_db(self._responses(*self._place(index)))
+        best = max(gains_db, key=gains_db.__getitem__, default=None)
+        if best is None or gains_db[best] < most_db - _OFF_BEAM_DB:
+            return self
+        azimuth_deg, elevation_deg, _ = self._place(best)
+        named = replace(
+            estimate,
+            wanted_deg=azimuth_deg,
+            wanted_elevation_deg=elevation_deg,
+            wanted_track=_entry(estimate.tracks, best),
+        )
+        return replace(self, weights=replace(self.weights, estimate=named))
 
     @cached_property
     def aim_deg(self) -> tuple[float, float]:
@@ -89,12 +118,9 @@ class Moment:
         estimate = self.weights.estimate
         count = 0 if estimate.angles_deg is None else len(estimate.angles_deg)
         wanted = wanted_index(estimate)
-        rows = [self._row(index, index == wanted) for index in range(count)]
-        if wanted is None and estimate.sinr_db is not None:
-            # Too faint to count as a source, it has only noise beside it in the beam.
-            power_db = estimate.sinr_db - self._array_gain_db(self._aimed)
-            rows.append(SourceRow(None, *self.aim_deg, math.inf, power_db, True, None))
-        return sorted(rows, key=lambda row: (not row.is_wanted, -(row.power_db or 0)))
+        own = self._unseen() if wanted is None else self._row(wanted, None, is_wanted=True)
+        rows = [self._row(index, own) for index in range(count) if index != wanted]
+        return [*filter(None, [own]), *sorted(rows, key=lambda row: -(row.power_db or 0))]
 
     @property
     def sinr_before_db(self) -> float | None:
@@ -104,20 +130,37 @@ class Moment:
             return None
         return powers_db[0] - 10 * math.log10(1 + sum(10 ** (db / 10) for db in powers_db[1:]))
 
-    def _row(self, index: int, is_wanted: bool) -> SourceRow:
-        def entry(column: NDArray[Any] | None, default: Any = None) -> Any:
-            return default if column is None else column.item(index)
-
+    def _unseen(self) -> SourceRow | None:
+        """A wanted source that has no track has only noise beside it in the beam."""
         estimate = self.weights.estimate
-        azimuth_deg, elevation_deg = entry(estimate.angles_deg), entry(estimate.elevations_deg, 0.0)
-        place = azimuth_deg, elevation_deg, entry(estimate.ranges_m, math.inf)
-        null_db = entry(estimate.nulls_db)
+        if estimate.sinr_db is None:
+            return None
+        if estimate.wanted_deg is None:
+            gain_db = 10 * math.log10(np.count_nonzero(self.weights.centre))
+            place = math.nan, math.nan
+        else:
+            gain_db, place = self._array_gain_db(self._aimed), self.aim_deg
+        return SourceRow(None, *place, math.inf, estimate.sinr_db - gain_db, True, None)
+
+    def _row(self, index: int, wanted: SourceRow | None, is_wanted: bool = False) -> SourceRow:
+        estimate, place = self.weights.estimate, self._place(index)
+        power_db, null_db = _entry(estimate.powers_db, index), _entry(estimate.nulls_db, index)
         if null_db is None:  # the model's errors then count against the null
-            null_db = self._array_gain_db(self._aimed) - self._array_gain_db(
-                self._responses(*place)
-            )
-        track, power_db = entry(estimate.tracks), entry(estimate.powers_db)
+            passed_db = self._array_gain_db(self._responses(*place))
+            null_db = self._array_gain_db(self._aimed) - passed_db
+            if wanted and None not in (wanted.power_db, power_db, estimate.sinr_db):
+                # No more of it is left than all that the SINR counts against the wanted source.
+                null_db = max(null_db, power_db - wanted.power_db + estimate.sinr_db)
+        track = _entry(estimate.tracks, index)
         return SourceRow(track, *place, power_db, is_wanted, None if is_wanted else null_db)
+
+    def _place(self, index: int) -> tuple[float, float, float]:
+        estimate = self.weights.estimate
+        return (
+            _entry(estimate.angles_deg, index),
+            _entry(estimate.elevations_deg, index, 0.0),
+            _entry(estimate.ranges_m, index, math.inf),
+        )
 
     @cached_property
     def _aimed(self) -> Complex:
@@ -142,6 +185,10 @@ class Moment:
         """By how much the beam raises a source's power over the noise."""
         heard = float(np.vdot(response, response).real / np.count_nonzero(self.weights.centre))
         return float(_decibels(self._passed(response) / max(heard, _FLOOR)))
+
+
+def _entry(column: NDArray[Any] | None, index: int, default: Any = None) -> Any:
+    return default if column is None else column.item(index)
 
 
 def _decibels(ratio: Real) -> Real:

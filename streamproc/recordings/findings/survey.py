@@ -49,10 +49,12 @@ class Survey:
         self.updates_used += update.weights.centre != 0
         for weights in (update.weights, *update.weights.beams.values()):
             beam = self.beams[weights.name]
+            if weights.state != "held" and update.manifold is not None:
+                moment = Moment(time_s, weights, update.manifold, update.config).with_wanted_named()
+                weights = moment.weights
+                if 2 * message.snapshots >= self._last_length or beam.last is None:
+                    beam.last = moment
             beam.history.add(weights, time_s, self._done, self._restarts)
-            is_whole = 2 * message.snapshots >= self._last_length or beam.last is None
-            if weights.state != "held" and update.manifold is not None and is_whole:
-                beam.last = Moment(time_s, weights, update.manifold, update.config)
         for piece in update.beams:
             self.beams[piece.name].levels.add(piece.samples[:, None])
         self._done += message.snapshots

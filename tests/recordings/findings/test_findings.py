@@ -64,3 +64,16 @@ def test_levels_cover_the_whole_recording_however_it_is_cut(block):
     assert levels.spectra.mean(axis=0) == pytest.approx([2, 9], rel=0.02)
     assert (levels.spectra.argmax(axis=0) / 512 - 0.5).tolist() == [0.25, 0]
     assert (levels.means, levels.peaks) == (pytest.approx([0, 3j], abs=0.01), pytest.approx([2, 3]))
+
+
+@pytest.mark.parametrize(("sinr_db", "azimuth_deg"), [(16.0, 3.0), (-5.0, np.nan)])
+def test_a_pilot_s_source_is_the_one_that_explains_the_sinr_or_else_has_no_place(
+    sinr_db, azimuth_deg
+):
+    sources = {"angles_deg": [50.0, 3.0], "powers_db": [30.0, 10.0], "tracks": [0, 1]}
+    weights = update(np.ones(4), pilot_t_ns=0, sinr_db=sinr_db, **sources)
+    moment = Moment(0, weights, Manifold.uncoupled(GEOMETRY), CONFIG).with_wanted_named()
+    wanted, jammer, *_ = moment.sources
+    assert wanted.is_wanted
+    assert wanted.azimuth_deg == pytest.approx(azimuth_deg, nan_ok=True)
+    assert jammer.null_db == pytest.approx(36, abs=0.1)  # the model's sidelobe is only 13 dB down
