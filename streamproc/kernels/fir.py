@@ -1,19 +1,26 @@
 """A complex FIR filter for each channel, with a lag and a decimation; and a filter bank's fold.
 
-The filter works on strips of as many channels as fill a vector. A strip is copied out, each
-channel from its own lag. With its samples as re, im, re, im, …, one sum takes the taps' real parts
-and another their imaginary parts, for several outputs at once. The two are joined at the end.
+The filter works on strips of as many channels as fill a vector, and on chunks of time that fit the
+cache. A strip is copied out, each channel from its own lag. With its samples as re, im, re, im, …,
+one sum takes the taps' real parts and another their imaginary parts, for several outputs at once.
+The two are joined at the end.
 """
 
+from typing import Any
+
 import numpy as np
+from numba import types
 
 from streamproc.arraytypes import Complex, Indices, Real
 from streamproc.kernels import simd
 from streamproc.kernels.cpu import SLOTS, TILE_WIDTH
+from streamproc.kernels.intrinsics import Operation, advance, operation, shuffle, vector_at
 from streamproc.kernels.jit import kernel
 
 _ROWS = SLOTS * TILE_WIDTH // 2
 _LANES = 2 * SLOTS
+# A chunk has about this many inputs, beyond those of its first output.
+_CHUNK = 768
 
 
 def pack_taps(taps: Complex) -> Real:
@@ -21,7 +28,9 @@ def pack_taps(taps: Complex) -> Real:
     length, channels = taps.shape
     strips = np.pad(taps, [(0, 0), (0, -channels % SLOTS)]).reshape(length, -1, SLOTS)
     parts = np.stack([strips.real, strips.imag], axis=2).astype(np.float32)
-    return np.ascontiguousarray(parts.repeat(2, axis=3).transpose(1, 0, 2, 3))
+    packed = np.ascontiguousarray(parts.repeat(2, axis=3).transpose(1, 0, 2, 3))
+    packed[:, :, 1, 1::2] *= -1  # j · j
+    return packed
 
 
 def fir(samples: Complex, starts: Indices, taps: Real, step: int, count: int) -> Complex:
@@ -32,13 +41,14 @@ def fir(samples: Complex, starts: Indices, taps: Real, step: int, count: int) ->
     span = (count - 1) * step + taps.shape[1]
     if starts.min() < 0 or starts.max() + span > len(samples):
         raise ValueError("the filter reaches past the samples")
-    y = np.empty((count, samples.shape[1]), np.complex64)
-    strip = np.zeros((span + _ROWS * step + 1) * _LANES, np.float32)
-    sums = np.empty((2 * _ROWS + 1) * _LANES, np.float32)
+    chunk = _ROWS * (max(_CHUNK, 2 * taps.shape[1]) // (step * _ROWS) + 1)
+    # Whole tiles and whole vectors are written, so the result has rows to spare.
+    y = np.empty((count + _ROWS + SLOTS, samples.shape[1]), np.complex64)
+    strip = np.zeros((chunk * step + taps.shape[1] + 1) * _LANES, np.float32)
     # A float64 is as wide as a sample, and moves in one piece.
-    wide, parts = samples.view(np.float64), y.view(np.float32)
-    _fir(wide, starts, taps, step, strip, strip.view(np.float64), sums, parts)
-    return y
+    wide, slots = samples.view(np.float64), strip.view(np.float64)
+    _fir(wide, starts, taps, step, chunk, strip, slots, y.view(np.float32)[:count])
+    return y[:count]
 
 
 def fold(samples: Complex, prototype: Real, frames: int) -> Complex:
@@ -61,39 +71,50 @@ def warm_up() -> None:
     fold(samples, np.zeros((6, 1), np.float32), 1)
 
 
+@operation
+def _store_joined(target: Any, index: Any, stride: Any, tile: Any) -> Operation:
+    """Write each row's first sum, plus its second with re and im swapped, `stride` apart."""
+    swap = [lane ^ 1 for lane in range(tile.lanes)]
+
+    def emit(builder: Any, base: Any, first: Any, step: Any, sums: Any) -> None:
+        for row, (real, imag) in enumerate(zip(sums[::2], sums[1::2], strict=True)):
+            at = advance(builder, first, row, step)
+            joined = builder.fadd(real, shuffle(builder, imag, imag, swap))
+            builder.store(joined, vector_at(builder, base, at, target.dtype, tile.lanes), align=1)
+
+    return types.void, emit
+
+
 @kernel
 def _fir(
     samples: Real,
     starts: Indices,
     taps: Real,
     step: int,
+    chunk: int,
     buffer: Real,
     same_buffer: Real,
-    scratch: Real,
     y: Real,
 ) -> None:
-    strip, sums, all_taps = simd.aligned(buffer), simd.aligned(scratch), simd.pointer(taps)
-    source, slots, out = simd.pointer(samples), simd.aligned(same_buffer), simd.pointer(y)
-    count, channels, length = len(y), samples.shape[1], taps.shape[1]
-    for first in range(0, channels, SLOTS):
-        width = min(SLOTS, channels - first)
-        for slot in range(width):
-            at = starts[first + slot] * channels + first + slot
-            for t in range((count - 1) * step + length):
-                slots[t * SLOTS + slot] = source[at + t * channels]
-        own_taps = first // SLOTS * length * 2 * _LANES
-        for k in range(0, count, _ROWS):
-            tile = simd.zeros(strip, _ROWS, 2)
-            for j in range(length):
-                x = simd.load(strip, strip, (k * step + j) * _LANES, _ROWS, step * _LANES)
-                h = simd.load(strip, all_taps, own_taps + j * 2 * _LANES, 2, _LANES)
-                tile = simd.add_outer(tile, x, h)
-            simd.store(sums, 0, tile)
-            for row in range(min(_ROWS, count - k)):
-                real, to = 2 * row * _LANES, 2 * ((k + row) * channels + first)
-                for lane in range(0, 2 * width, 2):
-                    out[to + lane] = sums[real + lane] - sums[real + _LANES + lane + 1]
-                    out[to + lane + 1] = sums[real + lane + 1] + sums[real + _LANES + lane]
+    strip, slots, all_taps = simd.aligned(buffer), simd.aligned(same_buffer), simd.pointer(taps)
+    source, out = simd.pointer(samples), simd.pointer(y)
+    channels, length = samples.shape[1], taps.shape[1]
+    for begin in range(0, len(y), chunk):
+        count = min(chunk, len(y) - begin)
+        # The last strip spills into the next row, which the first strip then writes over.
+        for index in range(len(taps) - 1, -1, -1):
+            first = index * SLOTS
+            for slot in range(min(SLOTS, channels - first)):
+                at = (starts[first + slot] + begin * step) * channels + first + slot
+                for t in range((count - 1) * step + length):
+                    slots[t * SLOTS + slot] = source[at + t * channels]
+            for k in range(0, count, _ROWS):
+                tile = simd.zeros(strip, _ROWS, 2)
+                for j in range(length):
+                    x = simd.load(strip, strip, (k * step + j) * _LANES, _ROWS, step * _LANES)
+                    h = simd.load(strip, all_taps, (index * length + j) * 2 * _LANES, 2, _LANES)
+                    tile = simd.add_outer(tile, x, h)
+                _store_joined(out, 2 * ((begin + k) * channels + first), 2 * channels, tile)
 
 
 @kernel

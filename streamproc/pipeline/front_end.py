@@ -10,8 +10,8 @@ from streamproc.messages.results import Filters
 from streamproc.messages.types import duration_ns
 from streamproc.pipeline.band_sums import BandSums
 from streamproc.pipeline.beams import Piece
-from streamproc.receivers.equaliser import Equaliser, Runner
-from streamproc.receivers.filter_bank import FilterBank, margin_of
+from streamproc.receivers.equaliser import Change, Equaliser, Runner
+from streamproc.receivers.filter_bank import FilterBank, carrier_band, margin_of
 from streamproc.receivers.filtering import ChannelFilter
 from streamproc.receivers.lags import MAX_LAG
 from streamproc.receivers.taps import Taps, design_taps
@@ -25,7 +25,7 @@ class Filtered(NamedTuple):
     snapshots: Complex
     """For the covariance, (count, channels): with sub-bands, those of the band at the carrier."""
     is_retuned: bool
-    """The equaliser has just changed."""
+    """The equaliser has just changed, by so much that earlier snapshots are void."""
 
 
 class _Heard(NamedTuple):
@@ -83,10 +83,11 @@ class FrontEnd:
         """With `afresh`, the band sums so far are void."""
         if not self.follows_on(seq, t_ns):
             self._skip_to(t_ns)
-        is_retuned = bool(self.equaliser and self.equaliser.has_changed())
+        change = self.equaliser.learn() if self.equaliser else Change.NONE
+        is_retuned = change is Change.LARGE
         place, snapshots = self._place, block
         if self._filter:
-            if is_retuned:
+            if change is not Change.NONE:
                 self._filter.taps = self._taps()
                 self.description = self._describe()
             place, snapshots = self._filter.push(block)
@@ -96,9 +97,10 @@ class FrontEnd:
         if self._bank:
             if is_retuned:  # what the bank holds is of the old filter
                 self._bank.begin(place)
-            place, to_beam, bands = self._bank.push(place, snapshots)
-            self.band_sums.add(bands, afresh or is_retuned)
-            snapshots, count = bands[0], max(len(to_beam) - 2 * margin_of(self._bands), 0)
+            place, to_beam, folded = self._bank.push(place, snapshots)
+            snapshots = carrier_band(folded)
+            count = max(len(to_beam) - 2 * margin_of(self._bands), 0)
+            self.band_sums.add(folded, afresh or is_retuned)
 
         blank = max(place - self._beamed, 0)
         lead_ns = duration_ns(self._place - self._beamed * self._step, self._rate_hz)

@@ -3,10 +3,14 @@
 The equaliser watches the filter's output. Now and then it takes a stretch of it, finds what
 mismatch is left, and has that taken out too. It looks again at once after a change, ever more
 seldom while nothing changes, and soon whenever the samples stop looking as they did.
+
+A stretch leaves an error that its covariance hardly shows: an interferer that leaks into the wanted
+source's own direction. So what later looks find, however little, is averaged in.
 """
 
 import logging
 from collections.abc import Callable
+from enum import Enum
 from functools import partial
 from typing import NamedTuple
 
@@ -28,14 +32,25 @@ _QUICK, _CAREFUL, _LEAST_PER_CHANNEL = 2**12, 2**14, 32
 _LONGEST_REST, _LONGEST_DEAFNESS = 2**22, 2**16
 # The alarm hears this many snapshots of a block, and goes off at this many times the usual power.
 _HEARD, _ALARM = 32, 1.5
-# A change must take this much leaked power, in noise powers, out of the covariance.
-_LEAST_GAIN = 0.15
+# A large change takes this much leaked power, in noise powers, out of the covariance, beyond what
+# fitting to noise would. A slight one moves no channel by this many samples.
+_LEAST_GAIN, _SLIGHT = 0.08, 0.25
+# The average is over no more snapshots than this, so that it follows a drift.
+_MOST_EVIDENCE = 2**18
 
 
 class _Lesson(NamedTuple):
     change: Responses | None
     whitener: Complex | None = None
-    """(channels, channels), if nothing is to change."""
+    """(channels, channels), unless the change is so large that earlier samples are void."""
+    snapshots: int = 0
+
+
+class Change(Enum):
+    NONE = 0
+    SLIGHT = 1
+    LARGE = 2
+    """Samples from before it do not go with those after."""
 
 
 class Equaliser:
@@ -50,6 +65,8 @@ class Equaliser:
         self._lessons: list[_Lesson] = []
         self._whitener: Complex | None = None
         self._is_studying = False
+        self._evidence = 0
+        """The snapshots behind `learnt`."""
         self.hurry()
 
     def hurry(self) -> None:
@@ -80,24 +97,34 @@ class Equaliser:
         if sum(map(len, self._stretch)) >= max(self._needed, _LEAST_PER_CHANNEL * block.shape[1]):
             self._begin_study()
 
-    def has_changed(self) -> bool:
-        """Take in what a study has found, and say whether `learnt` is new."""
+    def learn(self) -> Change:
+        """Take in what a study has found, if one has ended, and say what it did to `learnt`."""
         if not self._lessons:
-            return False
-        change, self._whitener = self._lessons.pop()
+            return Change.NONE
+        change, self._whitener, snapshots = self._lessons.pop()
+        if change is not None and self._whitener is None:
+            self._evidence = snapshots
+            self._add(change, 1.0)
+            self.hurry()
+            return Change.LARGE
+        self._rest, self._deaf = self._next_rest, self._next_deafness
+        if self._needed == _CAREFUL:
+            self._next_rest = min(4 * self._next_rest, _LONGEST_REST)
+            self._next_deafness = _QUICK
+        elif change is not None:
+            self._rest = 0
+        self._needed = _CAREFUL
         if change is None:
-            self._rest, self._deaf = self._next_rest, self._next_deafness
-            if self._needed == _CAREFUL:
-                self._next_rest = min(4 * self._next_rest, _LONGEST_REST)
-                self._next_deafness = _QUICK
-            self._needed = _CAREFUL
-            return False
+            return Change.NONE
+        self._evidence = min(self._evidence + snapshots, _MOST_EVIDENCE)
+        self._add(change, snapshots / self._evidence)
+        return Change.SLIGHT
+
+    def _add(self, change: Responses, share: float) -> None:
         delays, echoes = self.learnt.delays.copy(), self.learnt.echoes.copy()
-        delays[self._allowed] += change.delays * self._decimation
-        echoes[self._allowed] += change.echoes
+        delays[self._allowed] += share * change.delays * self._decimation
+        echoes[self._allowed] += share * change.echoes
         self.learnt = Responses(np.clip(delays, -MAX_LAG, MAX_LAG), echoes)
-        self.hurry()
-        return True
 
     def _is_alarming(self, block: Complex) -> bool:
         if self._whitener is None or not len(block):
@@ -126,23 +153,25 @@ class Equaliser:
         samples[~np.isfinite(samples)] = 0.0
         if not samples.any():
             return _Lesson(None)
-        found = match(samples, _REACH, MAX_LAG // self._decimation + 1, self.dispersion)
-        if not found.responses.is_flat and _is_worthwhile(found):
-            return _Lesson(found.responses)
+        most_lag, is_refining = MAX_LAG // self._decimation + 1, self._evidence > 0
+        found = match(samples, _REACH, most_lag, self.dispersion, insist=is_refining)
+        gain = 0.0 if found.responses.is_flat else _gain(found)
+        if gain > _LEAST_GAIN + 2 * found.responses.echoes.size / len(samples):
+            return _Lesson(found.responses, None, len(samples))
+        is_slight = is_refining and gain > 0 and np.abs(found.responses.delays).max() < _SLIGHT
         covariance = samples.T @ samples.conj() / len(samples)
         covariance += np.diag(1e-9 * covariance.diagonal() + 1e-12 * covariance.trace())
         whitener = np.zeros((stretch.shape[1], len(covariance)), np.complex64)
         whitener[self._allowed] = np.linalg.inv(np.linalg.cholesky(covariance)).T
-        return _Lesson(None, whitener)
+        return _Lesson(found.responses if is_slight else None, whitener, len(samples))
 
 
-def _is_worthwhile(found: Match) -> bool:
-    """Whether the covariance's volume shrinks by more than fitting to noise would make it."""
+def _gain(found: Match) -> float:
+    """By how much the logarithm of the covariance's volume falls."""
     volumes = []
     for spectrum in (found.before, found.after):
         banded = covariances(spectrum, 4)
         scale = (banded.diagonal(axis1=1, axis2=2).real + 1e-30) ** -0.5
         coherence = banded * scale[:, :, None] * scale[:, None] + 1e-10 * np.eye(scale.shape[1])
         volumes.append(np.linalg.slogdet(coherence).logabsdet.mean())
-    chance = 2 * found.responses.echoes.size / found.after[..., 0].size
-    return bool(volumes[0] - volumes[1] > _LEAST_GAIN + chance)
+    return float(volumes[0] - volumes[1])

@@ -22,6 +22,7 @@ from streamproc.receivers.filtering import History
 
 # The prototype reaches this many times B samples to each side.
 _REACH, _KAISER_BETA = 3, 5.0
+_LEAST_FFT = 256
 
 
 def band_centres(bands: int) -> Real:
@@ -49,8 +50,7 @@ class FilterBank:
         """Take the snapshots from `place` on, which may leave a gap.
 
         Returns the place of the first beam sample that they complete; the snapshots for
-        `joined_beam`, if there are any; and each band's new snapshots, (bands, count, channels),
-        in the order of an FFT.
+        `joined_beam`, if there are any; and the new frames for `bands_of` and `carrier_band`.
         """
         history, bands, margin = self._history, self._bands, self._margin
         if place != history.end:
@@ -63,28 +63,48 @@ class FilterBank:
         folded = fold(history.view(self._next_frame - margin, history.end), self._prototype, frames)
         self._next_beam, self._next_frame = end, self._next_frame + frames * bands
         inputs = history.view(first - margin, history.end)
-        return first, inputs, fft.fft(folded, axis=0, overwrite_x=True)
+        return first, inputs, folded
+
+
+def bands_of(folded: Complex) -> Complex:
+    """Each band's snapshots, (bands, count, channels), in the order of an FFT. Spoils `folded`."""
+    return np.asarray(fft.fft(folded, axis=0, overwrite_x=True))
+
+
+def carrier_band(folded: Complex) -> Complex:
+    """The first of those alone, (count, channels)."""
+    with np.errstate(all="ignore"):
+        return np.asarray(folded.sum(axis=0))
 
 
 def joined_beam(block: Complex, w: Complex) -> Complex:
     """Σ_b w_bᴴ (h_b ∗ x), for w (bands, channels). It is shorter than `block` by two margins."""
     bands, margin = len(w), margin_of(len(w))
-    count, size = len(block) - 2 * margin, 1 << (16 * margin - 1).bit_length()
-    size = min(size, 1 << (len(block) - 1).bit_length())
-    hop, used = size - 2 * margin, w.any(axis=0)
+    count, size = len(block) - 2 * margin, 1 << (min(8 * margin, len(block)) - 1).bit_length()
+    size = max(size, min(_LEAST_FFT, 1 << (len(block) - 1).bit_length()))
+    hop = size - 2 * margin
     pieces = -(-count // hop)
-    padded = np.zeros((pieces * hop + 2 * margin, len(used)), np.complex64)
+    padded = np.zeros((pieces * hop + 2 * margin, block.shape[1]), np.complex64)
     padded[: len(block)] = block
-    if not np.isfinite(padded.sum()):
-        padded[~np.isfinite(padded)] = 0.0
-    windows = np.lib.stride_tricks.sliding_window_view(padded, size, axis=0)[::hop].mT
+    with np.errstate(all="ignore"):
+        if not np.isfinite(padded.sum()):
+            padded[~np.isfinite(padded)] = 0.0
+        windows = np.lib.stride_tricks.sliding_window_view(padded, size, axis=0)[::hop].mT
+        response = _conjugate_response(w.astype(complex, copy=False).tobytes(), bands, size)
+        beam = fft.ifft(np.vecdot(response, fft.fft(windows, axis=1)))
+    beam = beam[:, margin : size - margin].ravel()[:count]
+    return np.asarray(np.nan_to_num(beam, posinf=0.0, neginf=0.0))
+
+
+@functools.lru_cache(4)  # weights last for several blocks
+def _conjugate_response(weights: bytes, bands: int, size: int) -> Complex:
+    """The weights at each frequency of an FFT, (size, channels)."""
+    w, margin = np.frombuffer(weights, complex).reshape(bands, -1), margin_of(bands)
     # Summed over the bands, tap n is the prototype times the weights' inverse DFT at n.
-    n, taps = np.arange(-margin, margin + 1), np.zeros((size, len(used)), np.complex64)
+    n, taps = np.arange(-margin, margin + 1), np.zeros((size, w.shape[1]), np.complex64)
     periodic = fft.ifft(fft.ifftshift(w.conj(), axes=0), axis=0, norm="forward")
     taps[n] = _prototype(bands)[:, None] * periodic[n % bands]
-    spectra = np.einsum("pfm,fm->pf", fft.fft(windows, axis=1), fft.fft(taps, axis=0))
-    beam = fft.ifft(spectra)[:, margin : size - margin].ravel()[:count]
-    return np.asarray(np.nan_to_num(beam, posinf=0.0, neginf=0.0))
+    return np.asarray(fft.fft(taps, axis=0).conj())
 
 
 @functools.cache

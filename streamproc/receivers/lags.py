@@ -21,6 +21,7 @@ _AS_GOOD = 0.7
 _NO_BETTER = 0.95
 # A tone is what stands out from the median of this many bins.
 _AROUND_BINS = 201
+_CLEARLY_LESS = 0.8
 
 
 def find_lags(samples: Complex, most: int = MAX_LAG) -> tuple[Indices, Mask]:
@@ -54,6 +55,30 @@ def find_lags(samples: Complex, most: int = MAX_LAG) -> tuple[Indices, Mask]:
     if found.any():
         lags[found] -= np.sort(lags[found])[found.sum() // 2]
     return lags, found
+
+
+def vetted(samples: Complex, lags: Indices) -> Indices:
+    """`lags`, less those without which the other channels clearly explain theirs better.
+
+    Narrow signals that cancel in a pair of channels leave a peak that is beside the true one.
+    """
+    moved, lags = np.flatnonzero(lags), lags.copy()
+    if not len(moved) or 2 * np.ptp(lags) > len(samples):
+        return lags
+    both = aligned(np.hstack([samples, samples[:, moved]]), np.append(lags, 0 * moved))
+    scatter = both.T @ both.conj()
+    scatter += 1e-9 * np.diag(scatter.diagonal() + 1)
+    chosen = np.arange(len(lags))
+    for unmoved, channel in enumerate(moved, len(lags)):
+        others, pair = np.delete(chosen, channel), [channel, unmoved]
+        shared = scatter[np.ix_(others, pair)]
+        explained = np.vecdot(
+            shared, np.linalg.solve(scatter[np.ix_(others, others)], shared), axis=0
+        )
+        with_lag, without = 1 - explained.real / scatter.diagonal()[pair].real
+        if without < _CLEARLY_LESS * with_lag:
+            lags[channel], chosen[channel] = 0, unmoved
+    return lags
 
 
 def aligned(samples: Complex, lags: Indices) -> Complex:

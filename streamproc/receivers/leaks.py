@@ -25,9 +25,9 @@ _DYNAMIC_RANGE = 1e-10
 
 
 def regress_leak(
-    spectrum: Complex, bands: int, depth_db: float, basis: Complex, prior: Real
+    spectrum: Complex, bands: int, depth_db: float, basis: Complex, prior: Real, insist: bool
 ) -> Real | None:
-    """The step in θ, (channels, terms), or None if the data ask for none.
+    """The step in θ, (channels, terms), or None if the data ask for none, short of `insist`.
 
     `spectrum` is (CELLS, bins, channels) and `basis` is Φ, (CELLS, terms). `prior` is the standard
     deviation that is expected of a step in each term.
@@ -49,7 +49,7 @@ def regress_leak(
     step = equations.solve(pull)
     step -= step.mean(axis=0)  # what all channels share cannot be seen, and would distort the beam
     chance = noise / 2 * equations.freedom
-    return step if np.vdot(step, equations.times(step)) > _SIGNIFICANT * chance else None
+    return step if insist or np.vdot(step, equations.times(step)) > _SIGNIFICANT * chance else None
 
 
 def _energy(values: Complex) -> Real:

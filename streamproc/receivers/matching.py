@@ -14,7 +14,7 @@ from scipy import fft
 from scipy.interpolate import make_interp_spline
 
 from streamproc.arraytypes import Complex, Mask, Real
-from streamproc.receivers.lags import MAX_LAG, aligned, find_lags, taper
+from streamproc.receivers.lags import MAX_LAG, aligned, find_lags, taper, vetted
 from streamproc.receivers.leaks import CELLS, regress_leak
 from streamproc.receivers.responses import Responses, echo_basis, echo_lags
 
@@ -52,14 +52,22 @@ class Match(NamedTuple):
 
 
 def match(
-    samples: Complex, reach: int, most_lag: int = MAX_LAG, dispersion: Dispersion | None = None
+    samples: Complex,
+    reach: int,
+    most_lag: int = MAX_LAG,
+    dispersion: Dispersion | None = None,
+    insist: bool = False,
 ) -> Match:
-    """Match finite (snapshots, channels) `samples`, with echoes of up to `reach` samples."""
+    """Match finite (snapshots, channels) `samples`, with echoes of up to `reach` samples.
+
+    With `insist`, a mismatch is given even if it is within the noise, so that it can be averaged.
+    """
     centred = samples - samples.mean(axis=0, dtype=complex)
     levels = np.sqrt((np.abs(centred) ** 2).mean(axis=0))
     levels[levels == 0] = 1.0
     centred /= levels
     lags, found = find_lags(centred, most_lag)
+    lags = vetted(centred, lags)
     before = _spectrum(centred[: len(centred) - np.ptp(lags)])
     start = _spectrum(aligned(centred, lags)) if lags.any() else before
 
@@ -73,7 +81,8 @@ def match(
     for bands, depth_db in _STAGES if found.any() else ():
         for _ in range(_MOST_STEPS):
             shared = after if found.all() else after[..., found]
-            step = regress_leak(shared, bands, depth_db, coarse, prior)
+            is_forced = insist and bands == 1 and not terms.any()
+            step = regress_leak(shared, bands, depth_db, coarse, prior, is_forced)
             if step is None:
                 break
             terms[found] += step
