@@ -25,6 +25,9 @@ from streamproc.receivers.matching import Dispersion
 _STEADY = 1e-5
 # In noise powers.
 _NO_SPREAD = 0.1
+_NOTABLE_LOSS_DB = 1.5
+
+TOO_FEW = "subbands: too few for this bandwidth, so interferers leak between them"
 
 
 class SubbandStage:
@@ -46,6 +49,7 @@ class SubbandStage:
         self._solver = None
         self._spread: Complex | None = None
         self._further: list[Further] | None = None
+        self._losses_db: list[float] | None = None
         self._scatter: Complex | float = 0.0
         self._weight, self._unsolved = 0.0, np.inf
 
@@ -55,7 +59,7 @@ class SubbandStage:
             return observed
         observation = observed.observation
         spread = observed.terms.as_observed(self._spread[observation.channels].T).T
-        covariance = without_spread(observation.covariance, spread)
+        covariance = without_spread(observation.covariance, observation.snapshots, spread)
         return observed._replace(observation=replace(observation, covariance=covariance))
 
     def adapt(
@@ -80,6 +84,8 @@ class SubbandStage:
             self._unsolved = 0.0
         if self._further:
             beams = [_with_sources(*pair) for pair in zip(beams, self._further, strict=True)]
+        if self._losses_db:
+            beams = [_with_loss(*pair) for pair in zip(beams, self._losses_db, strict=True)]
         return self._with_weights(beams)
 
     def hold(
@@ -130,7 +136,7 @@ class SubbandStage:
         covariances *= np.outer(scale, scale) / self._weight
         snapshots, noise = observation.snapshots, solution.estimate.noise_power or 0.0
         answer = solver.solve(Bands(covariances, snapshots), observation, solutions)
-        self._further, self._spread = answer.further, None
+        self._further, self._losses_db, self._spread = answer.further, answer.losses_db, None
         if (
             answer.spread is not None
             and np.vdot(answer.spread, answer.spread).real > _NO_SPREAD * noise
@@ -163,3 +169,10 @@ def _with_sources(beam: Outcome, further: Further) -> Outcome:
         fields[name] = None if fields[name] is None else np.append(fields[name], values)
     fields["source_count"] = len(fields["tracks"])
     return beam._replace(estimate=Estimate(**fields))
+
+
+def _with_loss(beam: Outcome, loss_db: float) -> Outcome:
+    if beam.estimate and beam.estimate.sinr_db is not None and loss_db > 0:
+        estimate = replace(beam.estimate, sinr_db=beam.estimate.sinr_db - loss_db)
+        beam = beam._replace(estimate=estimate)
+    return beam._replace(reasons=(*beam.reasons, TOO_FEW)) if loss_db > _NOTABLE_LOSS_DB else beam

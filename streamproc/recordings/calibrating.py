@@ -14,6 +14,7 @@ from streamproc.config import Config
 from streamproc.errors import InputError
 from streamproc.kernels.clipping import clipping_channels
 from streamproc.messages.types import Acp, Attitude, Covariance, Input, Snapshots
+from streamproc.patterns import open_array
 from streamproc.pipeline.ingest import Ingest
 from streamproc.pipeline.lookup import LookupStage
 from streamproc.receivers.calibration import Calibration
@@ -151,7 +152,7 @@ def _presumed(
     config: Config, t_ns: int, telemetry: list[Acp | Attitude]
 ) -> tuple[Manifold, Real | None]:
     """The array at `t_ns` behind perfect receivers, and what turns the world's axes into its."""
-    geometry = config.array.build(config.pattern)
+    geometry = open_array(config)
     ingest = Ingest(config, geometry)
     for message in telemetry:
         with suppress(InputError):

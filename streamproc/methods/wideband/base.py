@@ -30,6 +30,8 @@ class Answer(NamedTuple):
     """What their spread adds to the carrier's covariance, as `without_spread` takes it."""
     further: list[Further] | None = None
     """For each beam, the sources that the carrier's band does not hear, if there are any."""
+    losses_db: list[float] | None = None
+    """For each beam, what it loses to interferers that leak between the bands' centres."""
 
 
 class BandSolver(ABC):

@@ -22,6 +22,10 @@ SPREAD = 0.1
 _UNHEARD = 0.1
 # A source with less power than this, over all channels, is better known from the model.
 _FAINT = 10.0
+# What is expected of a fitted response's errors. A larger leak than the second is an echo.
+_GAIN_ERROR, _MOST_LEAK = 0.02, 0.1
+# In nepers of likelihood: short of this, the model is trusted as it is.
+_LEAST_EVIDENCE = 8.0
 
 
 class Tuned:
@@ -87,6 +91,43 @@ def hear(sources: Complex, subspaces: Subspaces) -> Hearing:
     powers = (np.abs(shares) ** 2 @ subspaces.excess[..., None])[..., 0]
     heard *= 1 - 1 / (1 + (powers * sizes / _FAINT) ** 2)
     return Hearing(sources - heard[:, None] * outside, slopes, powers * heard, misfits)
+
+
+def untangled(hearing: Hearing, subspaces: Subspaces, snapshots: float) -> Hearing:
+    """With each interferer's share along the first, wanted source put right.
+
+    A subspace cannot show that share. But an error in it correlates the two signals, by an amount
+    that one set of errors δ in the interferer's response explains in every band.
+    """
+    drawn, powers = hearing.drawn, hearing.powers
+    is_used = (powers > 0) | (np.arange(powers.shape[1]) == 0)
+    unmix = unmixing(drawn * is_used[:, None])
+    shares = unmix @ subspaces.basis
+    moments = shares * subspaces.excess[:, None] @ shares.conj().mT
+    own = moments.diagonal(axis1=1, axis2=2).real + 1e-30
+    leaks, others, wanted = moments[:, 0, 1:] / own[:, 1:], own[:, 1:], own[:, :1]
+    # Chance correlates the signals too, and so does an error in the wanted source's response.
+    doubts = (wanted + energy(unmix[:, :1].mT)) / (snapshots * others)
+    doubts += (_GAIN_ERROR * wanted / others) ** 2
+    weights = (np.abs(leaks) < _MOST_LEAK) / doubts
+    effects = (unmix[:, 0, :, None] * drawn[..., 1:]).transpose(2, 0, 1)  # of δ, (d − 1, B, M)
+    fitted = _regressed(effects, leaks.T, weights.T).T
+    return hearing._replace(
+        drawn=drawn + drawn[..., :1] * np.pad(fitted, [(0, 0), (1, 0)])[:, None]
+    )
+
+
+def _regressed(effects: Complex, values: Complex, weights: Real) -> Complex:
+    """What `effects` · δ explains of each row of `values`, with the likeliest size of δ, or none."""
+    weighted = effects.conj().mT * weights[:, None]
+    strengths, axes = np.linalg.eigh(weighted @ effects)
+    pulls = (axes.conj().mT @ (weighted @ values[..., None]))[..., 0]
+    variances = np.append(0.0, _GAIN_ERROR**2 / 4.0 ** np.arange(6))[:, None, None]
+    growths = 1 + variances * np.maximum(strengths, 0.0)
+    evidence = (np.abs(pulls) ** 2 * variances / growths - np.log(growths)).sum(axis=2)
+    evidence[0] = _LEAST_EVIDENCE
+    gains = (variances / growths)[evidence.argmax(axis=0), np.arange(len(values))]
+    return np.asarray(effects @ (axes @ (gains * pulls)[..., None]))[..., 0]
 
 
 def unmixing(columns: Complex) -> Complex:

@@ -25,6 +25,7 @@ from streamproc.methods.wideband.hearing import (
     energy,
     hear,
     unmixing,
+    untangled,
 )
 from streamproc.methods.wideband.outliers import Outliers
 
@@ -34,6 +35,8 @@ _EMPHASIS = 100.0
 _PASSED = 0.5
 # An outlier's place is in doubt by this much of a band's spacing, squared.
 _OFF_CENTRE = 1e-3
+# The mean square of a parabola, over its peak's.
+_MEAN_OF_PEAK = 8 / 15
 
 
 class SharedTracks(BandSolver):
@@ -52,7 +55,8 @@ class SharedTracks(BandSolver):
         weights, further, hearings = [], [], []
         for beam, solution in enumerate(solutions):
             known = _carried(aims[..., beam], tracked, solution) if beam else known
-            hearings.append(hear(np.concatenate([known, outlying], axis=2), subspaces))
+            heard = hear(np.concatenate([known, outlying], axis=2), subspaces)
+            hearings.append(untangled(heard, subspaces, bands.snapshots))
             count, hearing = known.shape[2], hearings[-1]
             is_sure = (np.arange(hearing.powers.shape[1]) < count) | _beats_data(hearing, bands)
             weights.append(_weights(hearing, is_sure, subspaces))
@@ -60,7 +64,8 @@ class SharedTracks(BandSolver):
         _, slopes, powers, _ = hearings[0]
         spread = slopes[centre] * np.sqrt(SPREAD * powers[centre] * subspaces.noise_powers[centre])
         sources = np.concatenate([_carried(aims[..., 0], tracked, solutions[0]), outlying], axis=2)
-        return Answer(weights, sources, spread, further if outlying.shape[2] else None)
+        losses_db = [_loss_between_db(*pair) for pair in zip(hearings, weights, strict=True)]
+        return Answer(weights, sources, spread, further if outlying.shape[2] else None, losses_db)
 
     @cached_property
     def _grid(self) -> Real:
@@ -143,3 +148,15 @@ def _weights(hearing: Hearing, is_sure: Mask, subspaces: Subspaces) -> Complex:
     wanted, inner = drawn[..., :1], columns.conj().mT @ columns + np.eye(columns.shape[2])
     w = wanted - columns @ np.linalg.solve(inner, columns.conj().mT @ wanted)
     return np.asarray(w / (wanted.conj().mT @ w))[..., 0]
+
+
+def _loss_between_db(hearing: Hearing, w: Complex) -> float:
+    """The weights are interpolated, so a leak is greatest halfway from one band to the next."""
+    low, high, powers = hearing.drawn[:-1], hearing.drawn[1:], hearing.powers
+    halfway = (np.abs(low) + np.abs(high)) / 2 * np.exp(1j * np.angle(low))
+    halfway *= np.exp(0.5j * np.angle(high * low.conj()))
+    between, powers = (w[:-1] + w[1:]) / 2, np.minimum(powers[:-1], powers[1:])
+    leaks = np.abs(np.vecdot(between[..., None], halfway, axis=1)) ** 2 * powers
+    shares = powers[:, 0] + 1e-9  # where the wanted source is not, a leak does no harm
+    excess = _MEAN_OF_PEAK * shares @ leaks[:, 1:].sum(axis=1)
+    return float(10 * np.log10(1 + excess / (shares @ energy(between))))

@@ -7,21 +7,21 @@ which a fit would take for another source.
 import numpy as np
 
 from streamproc.arraytypes import Complex
+from streamproc.methods.subspace import split
 
 # No more is taken out than this many times what is expected.
 _MOST = 3.0
 
 
-def without_spread(covariance: Complex, spread: Complex) -> Complex:
+def without_spread(covariance: Complex, snapshots: float, spread: Complex) -> Complex:
     """`spread`, (M, d), has the columns S for which S Sᴴ is expected.
 
-    What the covariance holds along them and nowhere else is (SᴴR⁻¹S)⁻¹.
+    They are drawn into the signal subspace. What the signals' covariance R then holds along them
+    and nowhere else is (SᴴR⁺S)⁻¹, and without it R has a lower rank.
     """
-    values, vectors = np.linalg.eigh(covariance)
-    least = max(values[0], 1e-12 * values[-1])
-    whitened = vectors.conj().T @ spread / np.sqrt(np.maximum(values, least))[:, None]
-    inverse_powers, turn = np.linalg.eigh(whitened.conj().T @ whitened)
-    taken = spread @ turn / np.sqrt(np.maximum(inverse_powers, 1 / _MOST))
-    # That takes the noise there too, which is put back.
-    values, vectors = np.linalg.eigh(covariance - taken @ taken.conj().T)
-    return np.asarray((vectors * np.maximum(values, least)) @ vectors.conj().T)
+    found = split(covariance, snapshots)
+    basis, excess = found.vectors[: found.count].T, found.values[: found.count] - found.noise_power
+    inside = basis.conj().T @ spread
+    inverse_powers, turn = np.linalg.eigh(inside.conj().T / excess @ inside)
+    taken = basis @ inside @ turn / np.sqrt(np.maximum(inverse_powers, 1 / _MOST))
+    return np.asarray(covariance - taken @ taken.conj().T)
