@@ -17,5 +17,5 @@ def reconstruct(
     solution = method.solve(observed.observation)
     observed.restore(solution)
     if pilot:
-        pilot.revise(solution, observed, batch)
+        pilot.revise(solution, observed, batch, method.scene)
     return solution

@@ -31,7 +31,7 @@ class Calibration(NamedTuple):
 
 
 class _Channel(BaseModel):
-    model_config = ConfigDict(allow_inf_nan=False, strict=True)
+    model_config = ConfigDict(allow_inf_nan=False, strict=True, extra="forbid")
 
     channel: int
     gain_db: Annotated[float, Field(ge=-120, le=120)]

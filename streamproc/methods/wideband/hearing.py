@@ -118,7 +118,7 @@ def untangled(hearing: Hearing, subspaces: Subspaces, snapshots: float) -> Heari
 
 
 def _regressed(effects: Complex, values: Complex, weights: Real) -> Complex:
-    """What `effects` · δ explains of each row of `values`, with the likeliest size of δ, or none."""
+    """What `effects` · δ explains of each row of `values`, at the likeliest size of δ, or none."""
     weighted = effects.conj().mT * weights[:, None]
     strengths, axes = np.linalg.eigh(weighted @ effects)
     pulls = (axes.conj().mT @ (weighted @ values[..., None]))[..., 0]
