@@ -1,6 +1,7 @@
 """Weights as plain data, for a header, a status or a journal."""
 
 from dataclasses import fields
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,17 +10,11 @@ from streamproc.arraytypes import Complex
 from streamproc.messages.results import Estimate, Filters, Weights
 
 _ESTIMATE_FIELDS = tuple(field.name for field in fields(Estimate))
+_NUMPY = np.ndarray, np.generic
 
 
 def describe_weights(weights: Weights) -> dict[str, Any]:
     """Everything but `w` and the further beams, as plain data."""
-    estimate = {}
-    for name in _ESTIMATE_FIELDS:
-        value = getattr(weights.estimate, name)
-        if name == "gains" and value is not None:
-            value = value.view(float).reshape(-1, 2)
-        if value is not None:
-            estimate[name] = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
     description = {
         "seq": weights.seq,
         "t_ns": weights.t_ns,
@@ -29,7 +24,7 @@ def describe_weights(weights: Weights) -> dict[str, Any]:
         "acp": weights.acp.tolist(),
         "mcm": weights.mcm,
         "attitude_deg": None if weights.attitude_deg is None else weights.attitude_deg.tolist(),
-        "estimate": estimate,
+        "estimate": _describe_estimate(weights.estimate),
     }
     if weights.codes is not None:
         description["codes"] = weights.codes.tolist()
@@ -38,6 +33,16 @@ def describe_weights(weights: Weights) -> dict[str, Any]:
     if weights.filters is not None:
         description["filters"] = describe_filters(weights.filters)
     return description
+
+
+@lru_cache(maxsize=16)  # each beam's may stand for many updates
+def _describe_estimate(estimate: Estimate) -> dict[str, Any]:
+    described = {}
+    for name, value in vars(estimate).items():
+        if value is not None:
+            value = value.view(float).reshape(-1, 2) if name == "gains" else value
+            described[name] = value.tolist() if isinstance(value, _NUMPY) else value
+    return described
 
 
 def describe_filters(filters: Filters) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamproc.arraytypes import Complex, Real
+from streamproc.tracks.sides import Side
 
 # A move is measured once it is this many beamwidths and this many blurs long, or this many
 # memories old. A fast source thus gets a short baseline, and a slow one a long one.
@@ -32,6 +33,8 @@ class Now(NamedTuple):
     """From the world's axes, (3, 3)."""
     attitude_error: float = 0.0
     """How far off that may be, in radians."""
+    mirror: Real | None = None
+    """The normal of a flat array that turns, if sources may be on either side of it, (3,)."""
 
     def apart(self, one: Real, other: Real) -> float:
         """In beamwidths."""
@@ -77,7 +80,7 @@ class Track:
         """Whether it has lasted. A source that moves can leave a ghost for a few updates."""
         self.longest_pause_s = 0.0
         """The longest silence that it has come back from."""
-        self._hearings = 1
+        self._hearings, self._side = 1, Side()
         self._marks = [(now.t_s, sighting.u)]
         self._turned_deg = self._watched_s = 0.0
 
@@ -90,6 +93,13 @@ class Track:
         """Where its own speed has taken it."""
         return self.last.u + self.velocity * (t_s - self.placed_s)
 
+    def on_its_side(self, u: Real, now: Now) -> Real:
+        """`u` or its mirror image, whichever is on the source's side of the array."""
+        if now.mirror is None or (u @ now.mirror) * (now.in_array(self.world) @ now.mirror) >= 0:
+            return u
+        image: Real = u - 2 * (u @ now.mirror) * now.mirror
+        return image
+
     def hear(self, now: Now) -> None:
         """It is there, but there is nothing new to learn of it."""
         self.heard_s, self._hearings = now.t_s, self._hearings + 1
@@ -97,12 +107,13 @@ class Track:
             self.is_confirmed = True
 
     def place(self, sighting: Sighting, now: Now) -> None:
-        elapsed_s, world = now.t_s - self.placed_s, now.in_world(sighting.u)
+        elapsed_s = now.t_s - self.placed_s
+        world, before = self._in_world(sighting.u, now)
         if self._has_jumped(sighting, now):
             self._marks, self._turned_deg = [(now.t_s, sighting.u)], 0.0
         else:
             keep = math.exp(-elapsed_s / max(_RATE_S, _RATE_MEMORIES * now.memory_s))
-            turned_deg = math.degrees(yaw_between(self.world, world))
+            turned_deg = math.degrees(yaw_between(before, world))
             self._turned_deg = keep * self._turned_deg + turned_deg
             self._watched_s = keep * self._watched_s + elapsed_s
         fall_db = _PEAK_FALL_DB_A_MEMORY * min(elapsed_s / now.memory_s, 1.0)
@@ -110,6 +121,14 @@ class Track:
         self.last, self.placed_s, self.world, self.carried = sighting, now.t_s, world, sighting.u
         self._measure_velocity(sighting, now)
         self.hear(now)
+
+    def _in_world(self, u: Real, now: Now) -> tuple[Real, Real]:
+        """Its direction there, now and when it was last placed."""
+        if now.mirror is None:
+            return now.in_world(u), self.world
+        height = float(u @ now.mirror)
+        images = u + np.outer([abs(height) - height, -abs(height) - height], now.mirror)
+        return self._side.choose(now.in_world(images), int(height < 0), now.t_s - self.placed_s)
 
     def _has_jumped(self, sighting: Sighting, now: Now) -> bool:
         moved, leg = now.apart(sighting.u, self.last.u), max(_LEG, _LEG_BLURS * sighting.blur)

@@ -99,6 +99,18 @@ def test_a_ring_keeps_its_source_through_a_banked_turn(rng):
     assert flown.lies == 0
 
 
+def test_a_bank_shows_which_side_of_a_flat_array_each_source_is_on(rng):
+    angles_deg, elevations_deg = np.array([10.0, -70, 75, 160]), np.array([0, -25, -35, 30])
+    banked = reported(
+        lambda t: (70 * t, 0, 0), angles_deg=angles_deg, elevations_deg=elevations_deg
+    )
+    flown = fly(rng, flyer(circle(16), search_elevation_deg=[-70, 70]), banked, 0.15)
+    estimate = flown.weights[-1].estimate
+    order, expected = np.argsort(estimate.angles_deg), np.argsort(angles_deg)
+    assert estimate.angles_deg[order] == pytest.approx(angles_deg[expected], abs=3)
+    assert estimate.elevations_deg[order] == pytest.approx(elevations_deg[expected], abs=4)
+
+
 def test_an_attitude_that_has_frozen_is_survived_and_named(rng):
     frozen = reported(lambda t: (0, 0, 60 * t), lambda t, attitude: (0, 0, 0))
     flown = fly(rng, flyer(**FOLLOW), frozen, 0.2)

@@ -33,8 +33,9 @@ def places_of(view: View, choices: list[Choice], has_ranges: bool) -> Places:
     sources = np.zeros((0, 4)) if view.fit is None else view.fit.sources
     aims = {choice.track: choice.aim for choice in reversed(choices)}
     rows = [sources[track.sources[0]] for track in view.tracks]
+    now = view.now
     angles = [
-        _angles_deg(view.now.in_world(aims.get(track.number, row[:3])))
+        _angles_deg(now.in_world(aims.get(track.number, track.on_its_side(row[:3], now))))
         for track, row in zip(view.tracks, rows, strict=True)
     ]
     return Places(

@@ -34,6 +34,7 @@ _LEAST_BLUR = 0.004
 _SAME_PLACE = 0.125
 # A channel: fewer would cost more than the smear.
 _LEAST_SNAPSHOTS = 4
+_UP = np.array([0.0, 0.0, 1.0])
 
 
 class Surveyed(NamedTuple):
@@ -183,8 +184,11 @@ class Survey:
         self._clock = observation.t_ns, observation.end, end_s
         lag_s = (observation.end - observation.centre) * self._snapshot_s
         t_s = max(end_s - lag_s, self._last.view.now.t_s if self._last else -math.inf)
-        metric = self.scope.aperture.metric
-        return Now(t_s, 2 * lag_s, metric, observation.to_array, observation.attitude_error)
+        aperture, to_array = self.scope.aperture, observation.to_array
+        # An upright panel's other side is its back, which is not searched.
+        has_sides = to_array is not None and aperture.dimensions == 2 and aperture.is_level
+        mirror = _UP if has_sides else None
+        return Now(t_s, 2 * lag_s, aperture.metric, to_array, observation.attitude_error, mirror)
 
 
 def _separated(
