@@ -62,7 +62,10 @@ class Matcher:
 
     @property
     def is_complete(self) -> bool:
-        return not any(lane.unformed or lane.unheard for lane in self._lanes.values())
+        """Whether all has come that follows the main beam's last weights."""
+        lanes = self._lanes.values()
+        updates = {lane.weights and lane.weights.seq for lane in lanes}
+        return len(updates) == 1 and not any(lane.unformed or lane.unheard for lane in lanes)
 
     def note_sent(self, block: Summand, now_s: float) -> None:
         sent = Sent(block.seq, block.t_ns, now_s)

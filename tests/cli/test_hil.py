@@ -81,7 +81,8 @@ def test_faults_reach_a_running_daemon_and_users_text_stays_text(tmp_path, hil):
         status, output, _ = hil(saved(client.config, tmp_path), text, "--running")
     assert status == 1
     assert failures(tmp_path) == {
-        "lost blocks": "3 (should be at most 2); the scenario dropped 3, and the daemon counted 3 as lost"
+        "lost blocks": "3 (should be at most 2); "
+        "the scenario dropped 3, and the daemon counted 3 as lost"
     }
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert "telemetry: stale" in page and "channel 7" in page
