@@ -5,9 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from numpy.typing import ArrayLike
 
-from streamproc.array.geometry import wrap_deg
 from streamproc.arraytypes import Complex, Mask, Real
 from streamproc.pictures import views
 from streamproc.simulation import Truth
@@ -16,13 +14,19 @@ from streamproc.simulation.space import angles_of, unit_vectors
 
 BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#c1272d", "#8a8a8a"
 _PATTERN_FLOOR_DB = -80.0
-_NOTE: dict[str, Any] = {"rotation": 90, "ha": "right", "va": "bottom", "fontsize": "x-small"}
+_NOTE_WIDTH = 0.04
+_NOTE: dict[str, Any] = {"rotation": 90, "va": "bottom", "fontsize": "x-small"}
 
 
-def legend_below(axes: Axes) -> None:
+def legend_below(axes: Axes, columns: int = 4) -> None:
     """Below the axis's label, where it hides no data."""
     axes.legend(
-        loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=3.4, ncols=4, frameon=False
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        borderaxespad=3.4,
+        ncols=columns,
+        frameon=False,
+        columnspacing=1.2,
     )
 
 
@@ -39,13 +43,15 @@ def draw_shape(axes: Axes, card: Scorecard) -> None:
     if geometry.acp_count:
         start = simulation.motion.true_acp(0.0)
         axes.plot(*points(start), ".", color=GREY, label="true, at the start")
+    label = "true, at the end" if geometry.acp_count else "elements"
     end = simulation.truth(seq).array.acp
-    axes.plot(*points(end), "o", color="black", fillstyle="none", label="true, at the end")
+    axes.plot(*points(end), "o", color="black", fillstyle="none", label=label)
     if geometry.acp_count and weights.estimate.acp is not None:
         axes.plot(*points(weights.estimate.acp), "+", color=BLUE, label="estimated")
     across, up = (f"{'xyz'[axis]}, m" for axis in shown)
     axes.set(title="Array shape", xlabel=across, ylabel=up)
     axes.set_aspect("equal", adjustable="datalim")
+    axes.locator_params(nbins=6)
     legend_below(axes)
 
 
@@ -67,7 +73,9 @@ def draw_patterns(axes: Axes, truth: Truth, beams: Mapping[str, tuple[Complex, s
         for count, index in enumerate(np.flatnonzero(which)):
             at_deg, note = sources_deg[index], _place(elevations_deg[index], truth.ranges_m[index])
             axes.axvline(at_deg, color=colour, ls="--", lw=1, label=None if count else label)
-            axes.text(at_deg, _PATTERN_FLOOR_DB + 1, note, color=colour, **_NOTE)
+            gaps = (at_deg - sources_deg[on]) / np.ptp(span_deg)
+            side = "left" if np.any((gaps > 0) & (gaps < _NOTE_WIDTH)) else "right"
+            axes.text(at_deg, _PATTERN_FLOOR_DB + 1, note, color=colour, ha=side, **_NOTE)
     is_level = not cut_deg.any() and np.isinf(cut_m).all()
     axes.set(xlim=span_deg, ylim=(_PATTERN_FLOOR_DB, 3), ylabel="gain, dB from its peak")
     axes.set_xlabel("azimuth, °" + ("" if is_level else ", through each source"))
@@ -89,40 +97,6 @@ def draw_sky(axes: Axes, truth: Truth, w: Complex) -> None:
         places = views.within(sources_deg[which], across), elevations_deg[which]
         axes.plot(*places, "o", color=colour, mec="white", label=label, clip_on=False)
     axes.set(xlabel="azimuth, °", ylabel="elevation, °")
-
-
-def draw_tracks(axes: Axes, card: Scorecard) -> None:
-    """Each source's true azimuth in the world over time, with the processor's estimates."""
-    simulation = card.simulation
-    scenario, middle_deg = simulation.scenario, simulation.config.scene.look_deg
-    times_s = np.linspace(0, simulation.time_s(simulation.blocks - 1), 400)
-
-    def turned(angles_deg: ArrayLike) -> Real:
-        return middle_deg + wrap_deg(np.subtract(angles_deg, middle_deg))
-
-    def line(angles_deg: ArrayLike, **style: Any) -> None:
-        shown = turned(angles_deg)
-        shown[1:][np.abs(np.diff(shown)) > 180] = np.nan
-        axes.plot(times_s, shown, **style)
-
-    true_deg = np.array([simulation.angles_deg(t_s) for t_s in times_s])
-    for index, source in enumerate(scenario.source):
-        is_on = [source.is_on(t_s) for t_s in times_s]
-        label = None if index else "true"
-        line(np.where(is_on, true_deg[:, index], np.nan), color="black", lw=0.8, label=label)
-    if scenario.attitude:
-        headings_deg = [simulation.motion.true_attitude_deg(t_s)[2] for t_s in times_s]
-        line(headings_deg, color=GREY, ls="--", label="heading")
-    for label, field, colour in (("found", "angles_deg", RED), ("beam", "wanted_deg", GREEN)):
-        points = [
-            (simulation.time_s(seq), angle_deg)
-            for seq, estimate in card.estimates.items()
-            if (angles_deg := getattr(estimate, field)) is not None
-            for angle_deg in turned(np.atleast_1d(angles_deg))
-        ]
-        if points:
-            axes.plot(*np.transpose(points), ".", color=colour, ms=5, mew=0, label=label, zorder=1)
-    over_time(axes, card, "Sources in the world", "azimuth, °")
 
 
 def draw_sinr(axes: Axes, card: Scorecard, method: str) -> None:

@@ -11,6 +11,7 @@ from streamproc.arraytypes import Complex, Real
 from streamproc.config import load_config
 from streamproc.messages.types import Acp, Attitude, Snapshots
 from streamproc.pictures import panels
+from streamproc.pictures.tracks import draw_tracks
 from streamproc.rig.daemons import Notify, own_daemon
 from streamproc.rig.player import Player, Tally
 from streamproc.rig.replay import describe_tally, play_with_progress, score_table
@@ -82,8 +83,7 @@ class Demo:
             [["shape", "tracks"], ["pattern", "pattern"], ["sinr", "loss"]]
         )
         panels.draw_shape(axes["shape"], self.card)
-        panels.draw_tracks(axes["tracks"], self.card)
-        panels.legend_below(axes["tracks"])
+        draw_tracks(axes["tracks"], self.card)
         beams = {
             "plain MVDR": (self.plain.w, panels.ORANGE),
             self._method: (weights.w, panels.BLUE),

@@ -9,6 +9,7 @@ from typing import IO
 import numpy as np
 
 from streamproc.arraytypes import Real
+from streamproc.messages.reasons import condensed
 from streamproc.messages.results import Estimate, Weights
 from streamproc.messages.types import Beam
 from streamproc.simulation.listening import listen
@@ -87,7 +88,7 @@ class Scorecard:
             self.null_depth_db[seq] = truth.null_depth_db(weights.w)
         if seq % -(-self.simulation.blocks // _ESTIMATES_KEPT) == 0:
             self.estimates[seq] = weights.estimate
-        for reason in weights.reasons:
+        for reason in condensed(weights.reasons):
             if reason in self.reasons or len(self.reasons) < MAX_REASONS:
                 spell = self.reasons.setdefault(reason, Spell(t_s, t_s))
                 spell.last_s, spell.blocks = t_s, spell.blocks + 1

@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 from collections import deque
 from dataclasses import replace
 from typing import Any
@@ -11,6 +10,7 @@ import numpy as np
 
 from streamproc.config import Config
 from streamproc.messages.descriptions import weights_from
+from streamproc.messages.reasons import condensed, named_channels
 from streamproc.messages.results import Weights
 from streamproc.patterns import open_array
 from streamproc.pictures.views import widest_axes
@@ -52,6 +52,7 @@ class Board:
         self._shown = {"status": status, "rates": self._rates(status)}
         self._shown["has_pilot"] = self._config.pilot.file is not None
         weights = _weights(status) if status["weights"] else None
+        self._shown["reasons"] = condensed(weights.reasons) if weights else []
         if view is not None and weights is not None:
             self._shown |= {
                 "shape": self._shape(weights),
@@ -122,7 +123,7 @@ def _activity(status: Fields) -> tuple[str, str | None]:
 
 
 def _channels(weights: Weights, view: DaemonView) -> list[Fields]:
-    named = {int(match[1]) for r in weights.reasons if (match := re.match(r"channel (\d+):", r))}
+    named = named_channels(weights.reasons)
     return [
         {"power_db": power_db, "is_used": w != 0, "is_sick": channel in named}
         for channel, (power_db, w) in enumerate(

@@ -7,6 +7,7 @@ import * as sky from "./sky.js";
 const REFRESH_MS = 250;
 const TIMEOUT_MS = 3000;
 const MOST_STRETCH = 4;
+const CAPTION_PX = 20;
 const LOSSES = {
   blocks_lost: "Blocks lost",
   messages_rejected: "Messages rejected",
@@ -31,19 +32,20 @@ function withPrefix(value, unit) {
   return `${Number((value / 1000 ** power).toPrecision(4))} ${["", "k", "M", "G"][power]}${unit}`;
 }
 
-function drawHeader({ connection, notice, control, status }) {
+function drawHeader({ connection, notice, control, status, reasons = [] }) {
   const weights = status?.weights;
   const state = connection === "live" ? (weights?.state ?? "starting") : connection;
   document.body.className = connection;
   document.title = `${state} · streamproc`;
   Object.assign(byId("state"), { className: state, textContent: state });
   Object.assign(byId("notice"), { hidden: !notice, textContent: notice });
-  byId("reasons").replaceChildren(...(weights?.reasons ?? []).map((r) => element("li", "", r)));
+  byId("reasons").replaceChildren(...reasons.map((reason) => element("li", "", reason)));
   const facts = status
     ? [status.method, status.mode, `${status.channels} channels`, withPrefix(status.carrier_hz, "Hz")]
     : [];
   if (weights?.mcm) facts.push(`coupling ${weights.mcm}`);
   if (weights?.filters) facts.push(`filters: ${weights.filters.stages.join(", ")}`);
+  if (weights?.codes) facts.push("quantised");
   byId("facts").textContent = [...facts, control].filter(Boolean).join(" · ");
 }
 
@@ -145,10 +147,13 @@ function drawChannels({ channels }) {
   if (!channels) return chart.empty(NO_DATA);
   const high = Math.max(...channels.map((channel) => channel.power_db), 5);
   chart.axes([-0.6, channels.length - 0.4], [-20, 5 * Math.ceil(high / 5)], { leastXStep: 1 });
+  let lastCaption = -Infinity;
   channels.forEach(({ power_db, is_sick, is_used }, index) => {
     const style = is_sick ? "sick" : is_used ? "used" : "unused";
     chart.bar(index - 0.36, index + 0.36, power_db ?? -Infinity, style);
-    if (is_sick) chart.caption(index, index, style);
+    if (!is_sick || chart.x(index) - lastCaption < CAPTION_PX) return;
+    chart.caption(index, index, style);
+    lastCaption = chart.x(index);
   });
 }
 

@@ -11,7 +11,7 @@ const MAP_COLOUR = [92, 179, 255];
 const COLUMNS = {
   track: ["track", (value) => fixed(value, 0)],
   deg: ["azimuth", (value) => fixed(value, 2, "°")],
-  elevation_deg: ["elevation", (value) => fixed(value, 1, "°")],
+  elevation_deg: ["elev.", (value) => fixed(value, 1, "°")],
   range_m: ["range", (value) => (value == null ? "far" : fixed(value, value < 10 ? 2 : 0, " m"))],
   rate_deg_s: ["°/s", (value) => fixed(value, 1)],
   power_db: ["power", (value) => fixed(value, 1, " dB")],
@@ -19,10 +19,11 @@ const COLUMNS = {
 
 const kindOf = ({ is_wanted, beam }) => (is_wanted ? "wanted" : beam ? "further" : "interferer");
 
-export function drawAngles({ angles }) {
+export function drawAngles({ angles, status }) {
   const [pattern, spectrum] = [new Chart("pattern"), new Chart("spectrum")];
   if (!angles) return [pattern, spectrum].forEach((chart) => chart.empty(NO_DATA));
-  byId("cut").textContent = angles.is_level ? "" : ", on a path through the sources";
+  const band = status.weights.filters?.stages.includes("subbands") ? ", at the carrier" : "";
+  byId("cut").textContent = band + (angles.is_level ? "" : ", on a path through the sources");
   const span = extent(angles.deg);
   const top = (values) => Math.max(10 * Math.ceil(Math.max(...values) / 10 + 0.1), 10);
   const curve = (values) => angles.deg.map((deg, index) => [deg, values[index]]);
@@ -61,7 +62,9 @@ export function drawMap({ angles }) {
 
 export function drawSources({ angles, status }) {
   const sources = angles?.sources ?? [];
-  const columns = Object.entries(COLUMNS).filter(([key]) => sources.some((s) => key in s));
+  // An elevation of exactly 0 was assumed, not measured.
+  const tells = (key, source) => (key === "elevation_deg" ? source[key] : key in source);
+  const columns = Object.entries(COLUMNS).filter(([key]) => sources.some((s) => tells(key, s)));
   const rows = sources.map((source) => {
     const name = source.is_wanted ? "wanted" : (source.beam ?? "interferer");
     return row("td", [name, ...columns.map(([key, [, show]]) => show(source[key]))], kindOf(source));
@@ -116,6 +119,7 @@ export function drawBeams({ status }) {
 
 /** Call before any chart is drawn, since each measures its own size. */
 export function arrangeSky({ angles, status }) {
-  showSection("map", angles?.map);
-  showSection("beams", Object.keys(status?.beams ?? {}).length);
+  document.querySelector("main").classList.toggle("mapped", showSection("map", angles?.map));
+  const hasBeams = showSection("beams", Object.keys(status?.beams ?? {}).length);
+  for (const key of document.querySelectorAll(".legend .further")) key.hidden = !hasBeams;
 }

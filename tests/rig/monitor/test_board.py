@@ -62,6 +62,15 @@ def test_a_fixed_array_with_a_method_that_estimates_nothing_and_one_snapshot():
     assert angles["deg"][np.argmax(angles["pattern_db"])] == pytest.approx(LOOK_DEG, abs=1)
 
 
+def test_the_pattern_is_that_of_the_quantised_weights():
+    with watched(array=LINE, weights={"phase_bits": 3}) as (client, inspect):
+        sent = client.step()
+        angles = shown(Board(client.config), *inspect())["angles"]
+    w = np.exp(2j * np.pi * np.array(sent["codes"])[:, 1] / 8) * abs(sent["data"][0])
+    gains = np.abs(w.conj() @ client.geometry.steering(angles["deg"]))
+    np.testing.assert_allclose(10 ** (np.array(angles["pattern_db"]) / 20), gains, atol=0.01)
+
+
 def test_rates_history_and_idleness():
     with watched() as (client, inspect):
         board = Board(client.config)

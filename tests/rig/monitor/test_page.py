@@ -1,6 +1,8 @@
 """The page, as headless Chromium draws it."""
 
+import base64
 import html
+import json
 import os
 import re
 import shutil
@@ -11,6 +13,8 @@ import pytest
 
 from streamproc.rig.monitor.board import Board
 from streamproc.rig.monitor.server import serving
+from streamproc.rig.player import Player
+from streamproc.simulation import Scenario, Simulation
 from streamproc.transport.client import Link
 from tests.daemon.harness import LINE, PATIENCE_S, in_thread, make_config
 
@@ -63,7 +67,7 @@ def test_a_wing_with_a_dead_channel_and_markup_in_its_texts(tmp_path):
     assert MARKUP in page.text("facts") and "<b " not in page.source
     assert f"SINR {status['weights']['estimate']['sinr_db']:.1f} dB" in page.text("figures")
     assert "Blocks lost 2 " in page.text("losses")
-    assert re.search(r"interferer −(19|20)\..* wanted (9|10)\.", page.text("sources"))
+    assert re.search(r"interferer \d −(19|20)\..* wanted \d (9|10)\.", page.text("sources"))
     assert "R1 0.5000 m" in page.text("acps")
     assert page.markup("shape").count("<circle") == 2 * 23
     assert page.markup("channels").count('<rect class="used"') == 22
@@ -88,3 +92,45 @@ def test_a_fixed_array_without_estimates_whose_daemon_has_gone(tmp_path):
 def test_before_any_daemon(tmp_path):
     page = Page(Board(make_config()), tmp_path)
     assert page.text("state") == "gone" and page.text("channels") == "No data yet"
+
+
+def test_a_turned_panel_with_a_further_beam_in_equalised_sub_bands(tmp_path):
+    config = make_config(
+        array={"geometry": "fixed", "positions_m": {"panel": [3, 3], "spacing_m": 0.028}},
+        scene={"look_deg": 50, "beams": [{"name": "relay", "look_deg": 10}]},
+        beamformer={"method": "shape-fit", "subbands": 8},
+        receivers={"equalise": True},
+    )
+    sources = [
+        {"wanted": True, "angle_deg": 50, "power_db": 10},
+        {"beam": "relay", "angle_deg": 10, "power_db": 10},
+        {"angle_deg": 70, "elevation_deg": 40, "power_db": 25},
+    ]
+    keys = {"duration_s": 0.03, "block_snapshots": 4096, "source": sources}
+    scenario = Scenario.from_dict(keys | {"attitude": {"angles_deg": [[0, 0, 40]], "rate_hz": 500}})
+    board = Board(config)
+    with in_thread(config) as client, Link(client.config) as link:
+        Player(link).play(Simulation(config, scenario).messages())
+        status, view = link.inspect(PATIENCE_S)
+    for now_s in (0.0, 1.0):
+        board.show(status | {"idle_s": 0.0}, view, now_s)
+    page = Page(board, tmp_path)
+    assert "Roll, pitch, yaw 0° 0° 40°" in page.text("figures")
+    assert "at the carrier" in page.text("cut")
+    assert re.search(r"relay \d (9|10)\..* wanted \d (49|50)\.", page.text("sources"))
+    assert re.search(r"interferer \d (69|70)\.\d+° (39|40)\.", page.text("sources"))
+    assert re.search(r"relay ok (9|10)\.", page.text("beams"))
+    for kind in ("wanted", "further", "interferer"):
+        assert page.markup("tracks").count(f'<polyline class="{kind} track"') == 1
+    assert page.markup("equaliser").count("<circle") == 9
+    assert page.markup("map").count("rimmed") == 3
+
+    sky = json.loads(board.document)["angles"]["map"]
+    cells = np.frombuffer(base64.b64decode(sky["cells"]), np.uint8).reshape(-1, sky["columns"])
+
+    def gain_db(azimuth_deg, elevation_deg):
+        row = np.interp(-elevation_deg, -np.flip(sky["elevations_deg"]), [0, len(cells)])
+        column = np.interp(azimuth_deg, sky["azimuths_deg"], [0, sky["columns"]])
+        return (cells[int(row), int(column)] / 255 - 1) * sky["depth_db"]
+
+    assert gain_db(50, 0) > -1 and gain_db(70, 40) < -20 < gain_db(70, -20)
