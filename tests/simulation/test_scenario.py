@@ -1,7 +1,10 @@
+import re
+from pathlib import Path
+
 import pytest
 
 from streamproc import InputError, load_config, templates
-from streamproc.simulation import load_scenario
+from streamproc.simulation import Scenario, load_scenario
 
 CONFIG = load_config(templates.CONFIG)
 SOURCE = "[[source]]\nangle_deg = 0\npower_db = 0\n"
@@ -75,3 +78,11 @@ def test_files_as_editors_save_them(tmp_path, encoding):
     text = f"title = '10°'\r\nduration_s = 1\r\n{SOURCE}waveform = 'QPSK'"
     scenario = load(tmp_path, text, encoding=encoding)
     assert (scenario.title, scenario.source[0].waveform) == ("10°", "qpsk")
+
+
+def test_the_manual_names_every_key():
+    docs = Path(__file__).parents[2] / "docs"
+    text = "".join((docs / name).read_text("utf-8") for name in ("scenarios.md", "hil.md"))
+    schema = Scenario.model_json_schema()
+    keys = {key for table in (schema, *schema["$defs"].values()) for key in table["properties"]}
+    assert [key for key in keys if not re.search(rf"[`.\[]{key}[`\]]", text)] == []
