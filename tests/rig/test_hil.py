@@ -52,11 +52,11 @@ def test_a_further_beam_fails_alone_when_it_looks_the_wrong_way():
 
 
 def test_it_is_the_quantised_weights_that_are_scored():
-    def loss_db(**weights):
-        config = make_config(array=LINE, beamformer=SHAPE_FIT, weights=weights)
-        return np.median(short(config, WANTED, JAMMER).card.loss_db)
-
-    assert loss_db() < 0.2 and loss_db(phase_bits=1) > 2
+    config = make_config(array=LINE, beamformer=SHAPE_FIT, weights={"phase_bits": 2})
+    card = short(config, WANTED, JAMMER).card
+    seq, weights = card.last
+    held = 1j ** weights.codes[:, 1]
+    assert card.sinr_db[seq] == pytest.approx(card.simulation.truth(seq).sinr_db(held), abs=1e-3)
 
 
 def test_a_correlator_scores_as_its_samples_do():
