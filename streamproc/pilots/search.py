@@ -65,19 +65,24 @@ class Search:
         self._span = math.ceil(period) + 2
         self._group = self._swept = 0
         self._next: int | None = None
-        self._resting_until = 0
+        self._resting_until = self._resting_updates = 0
+        """Both must pass, since a solver that has fallen behind gets many periods at once."""
         self.rounds = 0
         """How often every time and frequency has been tried."""
 
     def wake(self) -> None:
-        self._resting_until = 0
+        self._resting_until = self._resting_updates = 0
 
     def begin_round(self) -> None:
-        self._next, self._swept, self._group, self._resting_until = None, 0, 0, 0
+        self._next, self._swept, self._group = None, 0, 0
+        self.wake()
 
     def advance(self, tape: Tape, present: Present, rest: float) -> list[Peak]:
         """Go on as far as the tape allows. A round is followed by `rest` times as long a pause."""
         peaks: list[Peak] = []
+        if self._resting_updates > 0:
+            self._resting_updates -= 1
+            return peaks
         last = tape.end - self._waveform.length + 1
         piece, budget = max(_LAGS_A_PIECE, 2 * self._waveform.length), _LAGS_AN_UPDATE
         while budget > 0 and tape.end >= self._resting_until:
@@ -102,6 +107,7 @@ class Search:
             if self._swept == self._span and self._next_sweep():
                 pause = rest * len(self._groups) * max(self._span, _LAGS_A_PIECE // 2)
                 self._resting_until = tape.end + max(round(pause), self._span)
+                self._resting_updates = round(rest)
         return peaks
 
     def _next_sweep(self) -> bool:

@@ -16,7 +16,7 @@ _TOLL, _CONFIRMED, _MOST_SCORE = 5.0, 14.0, 18.0
 # Periods without a burst to hear, as when blocks are lost, before it is missed and given up.
 _STALE_PERIODS, _MOST_PERIODS = 8, 64
 # Of the bursts that have come since the last update, only the newest are used.
-_MOST_BURSTS, _ENOUGH_SAMPLES = 8, 1024
+_MOST_BURSTS, _ENOUGH_SAMPLES = 8, 512
 
 
 class Sender:

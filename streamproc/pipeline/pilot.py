@@ -31,7 +31,7 @@ class PilotStage:
     def __init__(self, config: Config, channels: int, is_filtered: bool) -> None:
         """Raises `InputError`."""
         self._plan, self._rate_hz = read_plan(config, channels, is_filtered), config.beam_rate_hz
-        self.feed, self._look = Feed(self._rate_hz), config.scene
+        self.feed = Feed(self._rate_hz)
         self._trial = Trial(channels, self._plan.waveform.worth)
         self.forget()
 
@@ -39,9 +39,7 @@ class PilotStage:
         overlap = self._plan.waveform.length + 2 * MOST_MARGIN + LEAST_LAGS
         self._tape, self._listener = Tape(overlap, self._rate_hz), Listener(self._plan)
 
-    def revise(
-        self, solution: Solution, observed: Observed, batch: Batch, look: Look | None = None
-    ) -> None:
+    def revise(self, solution: Solution, observed: Observed, batch: Batch, look: Look) -> None:
         """Put the pilot's answer in place of the method's, or say why there is none."""
         if batch.renewed or not len(batch.newest):
             self.forget()
@@ -60,7 +58,7 @@ class PilotStage:
         def is_expected(response: Complex) -> bool:
             if is_sure:
                 return likeness(response, solution.response) > ALIKE
-            return places.is_in_sector(response, look or self._look)
+            return places.is_in_sector(response, look)
 
         sender, doubts, shadows = self._listener.update(self._tape, present, is_expected)
         if sender is None:
