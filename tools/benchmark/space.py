@@ -23,39 +23,46 @@ from tools.benchmark.scene import blocks_of, simulate, wing_config
 _PATCHES, _RAISED = {"cosine_exponent": 1.3}, {"search_elevation_deg": [-45, 45]}
 _NEAR, _NO_TIMEOUT = {"nearest_m": 1.0}, {"telemetry_timeout_s": 1e9}
 _ELEVATIONS_DEG, _RANGES_M = (0.0, 25.0, -35.0, 10.0), (2.0, 1.2, 3.5, 1.6)
-_PANEL_SIDE, _PANEL_SCENES, _TURNS = 8, 20, 3
+_EFFECTS = {
+    "Patch elements": (True, False, False),
+    "Interferers out of plane": (False, True, False),
+    "Near sources": (False, False, True),
+    "All three": (True, True, True),
+}
+_DRIFTS_DEG_S = {"Steady": 0.0, "Turning at 30°/s": 30.0}
+_PANEL_SIDE, _PANEL_SCENES, _TURNS, _BLOCKS = 8, 20, 3, 384
 
 # It uses only what every version has.
 _TIMER = """
 import json, sys, time, numpy, streamproc
-processor = streamproc.Processor(streamproc.Config.from_dict(json.loads(sys.argv[1])))
-blocks, best = numpy.load(sys.argv[2]), numpy.inf
-for turn in range(12):
+config, blocks = streamproc.Config.from_dict(json.loads(sys.argv[1])), numpy.load(sys.argv[2])
+best = numpy.inf
+for turn in range(4):
+    processor = streamproc.Processor(config)
+    for block in blocks[: len(blocks) // 4]:
+        processor.process(block)
     start = time.process_time()
-    for block in blocks:
+    for block in blocks[len(blocks) // 4 :]:
         processor.process(block)
     best = min(best, time.process_time() - start)
-print(best / len(blocks))
+print(best)
 """
 
 
 def table() -> str:
     """A tracking update on the wing, over that of a plain one; and a cold search on a panel."""
-    cases = {
-        "Patch elements": _wing(patches=True),
-        "Interferers out of plane": _wing(raised=True),
-        "Near sources": _wing(near=True),
-        "All three": _wing(patches=True, raised=True, near=True),
-    }
-    plain_s, *seconds = _tracking_s([_wing(), *cases.values()])
-    rows = [
-        [f"{title}: an update, over the plain wing's", f"{own_s / plain_s:.2f}×"]
-        for title, own_s in zip(cases, seconds, strict=True)
-    ]
+    columns = []
+    for drift_deg_s in _DRIFTS_DEG_S.values():
+        cases = [_wing(drift_deg_s, *effects) for effects in [(), *_EFFECTS.values()]]
+        plain_s, *seconds = _tracking_s(cases)
+        columns.append([f"{own_s / plain_s:.2f}×" for own_s in seconds])
+    rows = [list(row) for row in zip(_EFFECTS, *columns, strict=True)]
     searches_ms = 1e3 * np.array(cold_searches_s())
-    measured = f"{np.median(searches_ms):.0f} ms, at most {searches_ms.max():.0f} ms"
-    rows.append([f"{_PANEL_SIDE} × {_PANEL_SIDE} panel, six sources: a cold search", measured])
-    return markdown(["What", "Time"], rows)
+    return (
+        f"{markdown(['An update, over a plain one', *_DRIFTS_DEG_S], rows)}\n\n"
+        f"A cold search for six sources on a panel of {_PANEL_SIDE} × {_PANEL_SIDE}: "
+        f"{np.median(searches_ms):.0f} ms, and at most {searches_ms.max():.0f} ms"
+    )
 
 
 def cold_searches_s() -> list[float]:
@@ -80,9 +87,9 @@ def cold_searches_s() -> list[float]:
     return seconds
 
 
-def over_checkout(folder: Path) -> float:
+def over_checkout(folder: Path, drift_deg_s: float) -> float:
     """A tracking update on the plain wing, over that of the version in `folder`."""
-    config, blocks = _wing()
+    config, blocks = _wing(drift_deg_s)
     document = {
         "array": WING.model_dump(exclude_none=True),
         "scene": config.scene.model_dump(include={"look_deg", "interferers_deg"}),
@@ -103,7 +110,7 @@ def over_checkout(folder: Path) -> float:
 
 
 def _wing(
-    patches: bool = False, raised: bool = False, near: bool = False
+    drift_deg_s: float, patches: bool = False, raised: bool = False, near: bool = False
 ) -> tuple[Config, list[Block]]:
     """A config that allows for these effects, and blocks that hold them."""
     pattern: dict[str, Any] = _PATCHES if patches else {}
@@ -112,21 +119,24 @@ def _wing(
     )
     sources = [
         {"wanted": not index, "angle_deg": angle_deg, "power_db": 30.0 if index else 10.0}
+        | {"drift_deg_s": drift_deg_s}
         | ({"elevation_deg": _ELEVATIONS_DEG[index]} if raised else {})
         | ({"range_m": _RANGES_M[index]} if near else {})
         for index, angle_deg in enumerate((11.0, -18.0, -8.0, 22.0))
     ]
-    return config, blocks_of(simulate(config, 256, source=sources, pattern=pattern), 128)
+    return config, blocks_of(simulate(config, 256, source=sources, pattern=pattern), _BLOCKS)
 
 
 def _tracking_s(cases: list[tuple[Config, list[Block]]]) -> Real:
-    """Each case's time for all its blocks, in its best turn. They take turns."""
-    runs = [(Processor(config.updated(stream=_NO_TIMEOUT)), blocks) for config, blocks in cases]
-    best = np.full(len(runs), np.inf)
-    for _ in range(4 * _TURNS):
-        for index, (processor, blocks) in enumerate(runs):
+    """Each case's time for its blocks, once it has settled, in its best turn. They take turns."""
+    best = np.full(len(cases), np.inf)
+    for _ in range(_TURNS):
+        for index, (config, blocks) in enumerate(cases):
+            processor = Processor(config.updated(stream=_NO_TIMEOUT))
+            for block in blocks[: _BLOCKS // 4]:
+                processor.process(block)
             start_s = time.process_time()
-            for block in blocks:
+            for block in blocks[_BLOCKS // 4 :]:
                 processor.process(block)
             best[index] = min(best[index], time.process_time() - start_s)
     return best
@@ -135,4 +145,5 @@ def _tracking_s(cases: list[tuple[Config, list[Block]]]) -> Real:
 if __name__ == "__main__":
     print(table())
     for name in sys.argv[1:]:
-        print(f"\nThe plain wing takes {over_checkout(Path(name)):.2f}× its time in {name}")
+        for title, drift in _DRIFTS_DEG_S.items():
+            print(f"{title}, plain wing: {over_checkout(Path(name), drift):.2f}× that of {name}")
