@@ -7,7 +7,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from streamproc.arraytypes import Complex
+from streamproc.arraytypes import Complex, Real
 from streamproc.errors import InputError
 from streamproc.receivers.calibration_sheet import read_calibration_sheet
 from streamproc.receivers.responses import DB_PER_NEPER, Responses
@@ -17,6 +17,8 @@ FORMAT, VERSION = "streamproc-calibration", 1
 MOST_REACH = 32
 
 _MOST_RIPPLE_DB = 40
+# Noise levels within this of one another count as equal.
+_LEVEL_DB = 1.0
 
 
 class Calibration(NamedTuple):
@@ -28,6 +30,8 @@ class Calibration(NamedTuple):
     sample_rate_hz: float | None = None
     centre_hz: float | None = None
     """What the receivers were tuned to."""
+    noise_levels: Real | None = None
+    """Each channel's noise power over the median, (channels,), if they differ enough to matter."""
 
 
 class _Channel(BaseModel):
@@ -36,6 +40,7 @@ class _Channel(BaseModel):
     channel: int
     gain_db: Annotated[float, Field(ge=-120, le=120)]
     phase_deg: float
+    noise_db: Annotated[float, Field(ge=-120, le=120)] = 0.0
     delay_samples: Annotated[float, Field(ge=-4096, le=4096)] = 0.0
     echoes: Annotated[list[tuple[float, float]], Field(max_length=2 * MOST_REACH)] = []
 
@@ -71,17 +76,22 @@ def read_calibration(path: Path, channels: int) -> Calibration:
     if not ripple_db.max() <= _MOST_RIPPLE_DB:
         raise InputError(f"{path}: its echoes make a ripple of over {_MOST_RIPPLE_DB} dB")
     gains = [10 ** (row.gain_db / 20) * np.exp(1j * np.radians(row.phase_deg)) for row in rows]
-    return Calibration(np.array(gains), responses, document.sample_rate_hz, document.centre_hz)
+    noise_db = np.array([row.noise_db for row in rows])
+    levels = 10 ** ((noise_db - np.median(noise_db)) / 10) if np.ptp(noise_db) > _LEVEL_DB else None
+    tuning = document.sample_rate_hz, document.centre_hz
+    return Calibration(np.array(gains), responses, *tuning, levels)
 
 
 def calibration_text(calibration: Calibration, notes: dict[str, Any]) -> str:
     """The file's JSON, with a line for each channel. `notes` are for people, and are never read."""
     gains, responses = calibration.gains, calibration.responses
+    levels = np.ones(len(gains)) if calibration.noise_levels is None else calibration.noise_levels
     rows = [
         {
             "channel": channel,
             "gain_db": round(float(20 * np.log10(abs(gain))), 5),
             "phase_deg": round(float(np.angle(gain, deg=True)), 4),
+            "noise_db": round(float(10 * np.log10(levels[channel])), 2),
             "delay_samples": round(float(responses.delays[channel]), 6),
             "echoes": responses.echoes[channel].view(float).reshape(-1, 2).round(7).tolist(),
         }

@@ -17,8 +17,9 @@ from streamproc.arraytypes import Complex, Real
 # The band is cut into this many cells, across each of which Φ is taken to be constant.
 CELLS = 256
 
-# A direction is a source's if in some cell it stands this far above the noise.
-_ABOVE_NOISE = 4.0
+# A direction is a source's if in some cell it stands this far above the noise, or is the
+# strongest and stands this far above it over all the cells.
+_ABOVE_NOISE, _FAINT = 4.0, 1.3
 # A step must explain this many times what it would of noise alone.
 _SIGNIFICANT = 2.5
 _DYNAMIC_RANGE = 1e-10
@@ -76,6 +77,8 @@ def _sources(x: Complex, depth_db: float) -> tuple[Complex, Complex]:
     noise = np.maximum(noise, np.partition(powers, quartile)[..., quartile])  # it may be coloured
     floor = np.maximum(powers.max(axis=2) * 10 ** (-depth_db / 10), _ABOVE_NOISE * spread * noise)
     is_source = (powers > floor[..., None]).any(axis=1)
+    if bands == 1:  # a faint source shows only in the whole band
+        is_source[:, -1] |= values[:, -1] > _FAINT * spread**2 * values[:, quartile]
     used = is_source.any(axis=0)
     mask = is_source[:, None, used]
     return vectors[..., used] * mask, c[..., used] * mask[:, None]

@@ -33,6 +33,8 @@ _MOST_SNAPSHOTS, _MOST_SAMPLES = 2**17, 2**23
 _MOST_NOT_FINITE = 1e-3
 # An element that hears the source this much less than the best does cannot be calibrated by it.
 _FAINTEST = 0.03
+# Beyond this, what is left of the source after the fit may pass for noise.
+_MOST_SNR = 1e5
 
 
 class Place(NamedTuple):
@@ -90,8 +92,18 @@ def calibrate(
     all_gains = np.ones(count, dtype=complex)
     all_gains[channels] = gains / np.median(np.abs(gains)) * np.exp(-1j * np.angle(gains[0]))
     centre_hz = config.array.carrier_hz - config.band.offset_hz
-    calibration = Calibration(all_gains, whole, config.array.sample_rate_hz, centre_hz)
+    levels = _noise_levels(measured, channels, count)
+    calibration = Calibration(all_gains, whole, config.array.sample_rate_hz, centre_hz, levels)
     return Calibrated(calibration, channels, measured, responses, len(samples), depth_db, flat_db)
+
+
+def _noise_levels(measured: Measurement, channels: Indices, count: int) -> Real | None:
+    """Over their median, (count,). Two channels cannot tell whose noise is whose."""
+    if len(channels) < 3 or measured.snr.max() > _MOST_SNR:
+        return None
+    noise, levels = np.abs(measured.gains) ** 2 / measured.snr, np.ones(count)
+    levels[channels] = noise / np.median(noise)
+    return levels
 
 
 def _longest_run(messages: Iterable[Input], most: int) -> tuple[Complex, int, list[Acp | Attitude]]:
