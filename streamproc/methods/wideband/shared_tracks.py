@@ -37,6 +37,8 @@ _PASSED = 0.5
 _OFF_CENTRE = 1e-3
 # The mean square of a parabola, over its peak's.
 _MEAN_OF_PEAK = 8 / 15
+# Roughly the share of a band's own spread that errors keep the interpolation from nulling.
+_SPREAD_LEFT = 0.02
 
 
 class SharedTracks(BandSolver):
@@ -158,5 +160,6 @@ def _loss_between_db(hearing: Hearing, w: Complex) -> float:
     between, powers = (w[:-1] + w[1:]) / 2, np.minimum(powers[:-1], powers[1:])
     leaks = np.abs(np.vecdot(between[..., None], halfway, axis=1)) ** 2 * powers
     shares = powers[:, 0] + 1e-9  # where the wanted source is not, a leak does no harm
-    excess = _MEAN_OF_PEAK * shares @ leaks[:, 1:].sum(axis=1)
+    spreads = SPREAD * np.abs(np.vecdot(w[:-1, :, None], hearing.slopes[:-1], axis=1)) ** 2 * powers
+    excess = shares @ (_MEAN_OF_PEAK * leaks + _SPREAD_LEFT * spreads)[:, 1:].sum(axis=1)
     return float(10 * np.log10(1 + excess / (shares @ energy(between))))
