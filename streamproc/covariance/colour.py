@@ -21,6 +21,8 @@ _MOST_REDUNDANCY = 256.0
 # A tone's figure is endless, but its power is steady. So sources count up to this over the noise.
 _NARROWEST = 32.0
 _MOST_DIMENSIONS = 8
+# Independent snapshots for each dimension above the floor, with which the floor is the noise's.
+_FILLED = 2.0
 # Eigenvalues within this of the least are noise, and below this share of the largest, rounding.
 _FLOOR_SPREAD, _ROUNDING = 10.0, 1e-13
 
@@ -80,13 +82,15 @@ def redundancy_of(samples: Complex) -> Redundancy:
         return Redundancy()
     values, vectors = np.linalg.eigh(samples.conj().T @ samples)
     rounding = int((values < _ROUNDING * values[-1]).sum())
-    floor = int((values <= _FLOOR_SPREAD * values[rounding]).sum())
-    floor = max(min(floor, (size + rounding) // 2), rounding + 1)
-    weak = _sums(samples @ vectors[:, max(floor - _MOST_DIMENSIONS, rounding) : floor])
-    strong = _sums(samples @ vectors[:, max(size - _MOST_DIMENSIONS, floor - 1) :])
-    noise = float(np.median(weak))
-    if size >= 8 and 4 * (floor - rounding) < size and count < 64 * size:
-        noise = float(np.median(strong))  # too few independent snapshots to show a noise floor
+    quiet = int((values <= _FLOOR_SPREAD * values[rounding]).sum())
+    floor = max(min(quiet, (size + rounding) // 2), rounding + 1)
+    weak = _spectra(samples @ vectors[:, max(floor - _MOST_DIMENSIONS, rounding) : floor])
+    loud = _spectra(samples @ vectors[:, max(size - _MOST_DIMENSIONS, floor - 1) :])
+    noise, strong = float(np.median(_sums(weak, count))), _sums(loud, count)
+    together = _sums(loud[-max(size - quiet, 1) :].mean(axis=0, keepdims=True), count).item()
+    if count < _FILLED * (size - quiet) * together:
+        # Too few independent snapshots to fill the dimensions: the weakest hold the stop band.
+        noise = max(noise, float(strong.max()))
     elif rounding:
         noise = 1.0  # samples without noise
     noise = 1.0 if noise < _NEGLIGIBLE else min(noise, _MOST_REDUNDANCY)
@@ -95,11 +99,20 @@ def redundancy_of(samples: Complex) -> Redundancy:
     return Redundancy(noise, float(strong.max(initial=noise)), scatter)
 
 
-def _sums(signals: Complex) -> Real:
-    """Σₖ |r(k)|² of each column, less what chance adds to it."""
+def _spectra(signals: Complex) -> Real:
+    """The power spectrum of each column, as a row of unit mean, padded for `_sums`."""
     count = len(signals)
-    lags = min(count // 8, 512)
-    spectra = fft.fft(signals.T, fft.next_fast_len(count + lags))
-    correlation = np.abs(fft.ifft(np.abs(spectra) ** 2)[:, : lags + 1]) ** 2
-    sums: Real = (2 * correlation.sum(axis=1) / correlation[:, 0] - 1) / (1 + 2 * lags / count)
+    power: Real = np.abs(fft.fft(signals.T, fft.next_fast_len(count + _lags(count)))) ** 2
+    return power / (power.mean(axis=1, keepdims=True) + 1e-300)
+
+
+def _sums(spectra: Real, count: int) -> Real:
+    """Σₖ |r(k)|² of each row, less what chance adds to it in `count` samples."""
+    lags = _lags(count)
+    correlation = np.abs(fft.rfft(spectra, norm="forward")[:, : lags + 1]) ** 2
+    sums: Real = (2 * correlation.sum(axis=1) - 1) / (1 + 2 * lags / count)
     return sums
+
+
+def _lags(count: int) -> int:
+    return min(count // 8, 512)

@@ -35,6 +35,8 @@ _FIRST_SEARCH, _LONGEST_SEARCH = 512, 8192
 _SEARCH_AGAIN_UPDATES = 256
 # A wide band's own delay across the aperture can pass for a shorter slip.
 _LEAST_LAG_IF_LINKED = 3
+# A narrow signal shows a lag only to this share of the time for which it stays correlated.
+_LAG_ERROR = 0.2
 
 
 class Alignment:
@@ -91,7 +93,7 @@ class Alignment:
             self._groups, self._lags = groups, None
             self._search_at, self._seen = _FIRST_SEARCH * bool(groups.any()), len(history.newest)
         if self._search_at:
-            self._search(history)
+            self._search(history, redundancy)
         is_suspect = self._lags is not None or groups.any()
         self.faults = self._verdict(covariance, snapshots) if is_suspect else {}
 
@@ -104,7 +106,7 @@ class Alignment:
         chance = (8 + 2 * math.log(len(covariance))) / snapshots
         return linked_groups(squared > max(_LINKED, chance))
 
-    def _search(self, history: History) -> None:
+    def _search(self, history: History, redundancy: Redundancy) -> None:
         """Look for lags in ever more of the samples since the suspicion arose."""
         if not len(history.newest) or not self._searches.is_available:
             self._search_at = 0
@@ -115,6 +117,7 @@ class Alignment:
             return
         self._searches.spend()
         least = 1 if self._groups.any() else _LEAST_LAG_IF_LINKED
+        least = max(least, round(_LAG_ERROR * redundancy.sources))
         lags, is_last = proven_lags(samples[:, self._channels], least), len(samples) >= most
         if lags is not None or is_last:
             self._lags = lags

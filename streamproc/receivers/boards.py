@@ -23,6 +23,7 @@ _CLOSE_UPDATES = 32
 _LEAST_LEAK = 0.3
 # Covariances whose phases agree less than this have jumped: a half of the array by about 15°.
 _AGREEMENT = 0.985
+_FAR_BETTER = 4.0
 _NEGLIGIBLE_RAD, _NAMED_RAD, _SUDDEN_RAD = 0.04, 0.3, 0.5
 
 
@@ -33,6 +34,9 @@ class _Reference:
         self.moments, self.factors = moments, factors
         self.misses = 0
         self._sources: tuple[Indices, Sources] | None = None
+        # Kept, since a jump upsets the noise levels that are estimated after it.
+        self._scale = np.ones(len(factors))
+        self._scale[health.channels] = 1.0 if health.scale is None else health.scale
         self.expect(health)
 
     def expect(self, health: Health) -> None:
@@ -52,10 +56,14 @@ class _Reference:
         excess = np.vdot(precision, scatter).real / fresh.weight - self._usual
         return bool(excess > max(chance, _LEAST_LEAK))
 
-    def sources(self, health: Health) -> Sources:
-        if self._sources is None or not np.array_equal(self._sources[0], health.channels):
-            self._sources = health.channels, _sources(self.moments, health)
+    def sources(self, channels: Indices) -> Sources:
+        if self._sources is None or not np.array_equal(self._sources[0], channels):
+            self._sources = channels, self.sources_in(self.moments, channels)
         return self._sources[1]
+
+    def sources_in(self, moments: Moments, channels: Indices) -> Sources:
+        scale = self._scale[channels]
+        return sources_of(moments.centred(channels) * np.outer(scale, scale), moments.snapshots)
 
 
 class Boards:
@@ -86,7 +94,7 @@ class Boards:
         self._jumps.tick()
         self._drifts.tick()
         least = max(_LEAST_SNAPSHOTS, 2 * len(health.channels))
-        if has_changed and not self._is_sudden and self._may_have_jumped(fresh, least):
+        if has_changed and not self._is_sudden and self._may_have_jumped(fresh):
             self._reference, self._gathered = _Reference(*self._lately[0], health), None
             self._is_due = self._is_sudden = True
         elif self._reference is not None and not self._is_due:
@@ -105,14 +113,14 @@ class Boards:
         elif self._reference is None and self._drifts.is_available and latest.snapshots >= least:
             self._reference = _Reference(latest, self._factors, health)
         # The one before last, since the last may hold the beginning of a change.
-        now = (latest, self._factors)
-        self._lately = [now] if step is not None else [*self._lately[-1:], now]
+        if step is not None:
+            self._lately = []
+        if latest.snapshots >= least:
+            self._lately = [*self._lately[-1:], (latest, self._factors)]
         return step
 
-    def _may_have_jumped(self, fresh: Moments, least: int) -> bool:
-        if not self._lately or self._lately[0][0].snapshots < least:
-            return False
-        if not self._jumps.is_available:
+    def _may_have_jumped(self, fresh: Moments) -> bool:
+        if not (self._lately and self._jumps.is_available):
             return False
         before, now = self._lately[0][0].scatter, fresh.scatter
         whole = np.vdot(np.abs(before), np.abs(now)).real
@@ -123,8 +131,8 @@ class Boards:
     def _look(self, gathered: Moments, health: Health, manifold: Manifold) -> Complex | None:
         reference, channels = self._reference, health.channels
         assert reference is not None
-        earlier = reference.sources(health)
-        later = _sources(gathered, health).within(len(earlier.errors))
+        earlier = reference.sources(channels)
+        later = reference.sources_in(gathered, channels).within(len(earlier.errors))
         known = (self._factors / reference.factors)[channels]
         found: Complex | None = None
         self._close = max(self._close - 1, 0)
@@ -160,17 +168,17 @@ class Boards:
         if groups is None:
             return None
         found = leak.best(groups)
-        if unexplained - leak.at(found) < leak.chance / 4:
+        if unexplained - (left := leak.at(found)) < leak.chance / 4:
             return found
-        step = found / known
-        is_abrupt = self._is_sudden and np.abs(np.angle(step / step[0])).max() > _SUDDEN_RAD
-        # No array turns that fast, and several sources do not all leap at once.
-        if not (is_abrupt and later.vectors.shape[1] > 1):
-            rest = leak._replace(form=leak.form * np.outer(known, known.conj()))
-            margin = rest.at(rest.best_along(motions, step)) - leak.at(found)
-            if margin < -leak.chance / 2:
+        # Enough runs can mimic the ramp of a turn, so they must do far better than a ramp does.
+        step, rest = found / known, leak._replace(form=leak.form * np.outer(known, known.conj()))
+        margin = rest.at(rest.best_along(motions, step)) - left
+        if margin < leak.chance / 2 + _FAR_BETTER * max(left - leak.freedom, 0.0):
+            if margin < -leak.chance / 2 or left > leak.chance:
                 return None
-            if margin < leak.chance / 2 and not is_following:
+            # Either will do. But several sources do not all leap at once.
+            is_abrupt = self._is_sudden and np.abs(np.angle(step / step[0])).max() > _SUDDEN_RAD
+            if not (is_following or (is_abrupt and later.vectors.shape[1] > 1)):
                 return known  # more of the same will tell
         self._groups, self._close = groups, _CLOSE_UPDATES
         return found
@@ -180,13 +188,6 @@ class Boards:
         geometry = manifold.geometry
         columns = np.concatenate([geometry.positions(manifold.acp), *geometry.basis_m], axis=1)
         return np.asarray(geometry.wavenumber * columns[self._elements[channels]])
-
-
-def _sources(moments: Moments, health: Health) -> Sources:
-    covariance = moments.centred(health.channels)
-    if health.scale is not None:
-        covariance = covariance * np.outer(health.scale, health.scale)
-    return sources_of(covariance, moments.snapshots)
 
 
 def _commonest(factors: Complex) -> complex:

@@ -15,6 +15,8 @@ from streamproc.receivers.health import Health
 _MEMORY_SNAPSHOTS = 2**20
 # An offset below this share of the noise, after array gain, does no harm.
 _HARMLESS = 0.5
+# The power of a signal's mean, over what is usual, that chance all but never gives.
+_RARE = 12.0
 # Capon's power over the noise's, after array gain, that shows a source.
 _CLEAR_SOURCE = 2.0
 
@@ -35,9 +37,11 @@ class Offsets:
         if health.expectation is None or health.expectation is self._without_offsets:
             return False
         channels, precision, mean, snapshots = health.expectation
-        chance = (len(channels) + 8 * math.sqrt(len(channels)) + 8) / (snapshots - len(channels))
-        chance, self._redundancy = chance * redundancy.scatter, redundancy.sources
-        if _whitened_power(precision, mean) <= max(chance, _HARMLESS):
+        of_noise, chance = _chance(len(channels), snapshots - len(channels), redundancy)
+        self._redundancy = redundancy.sources
+        # A narrow source has a mean for a while, but only along its own response.
+        is_a_source = redundancy.sources > 1 and _beside_sources(precision, mean) <= of_noise
+        if is_a_source or _whitened_power(precision, mean) <= max(chance, _HARMLESS):
             self.clear()
             self._without_offsets = health.expectation
             return False
@@ -51,10 +55,18 @@ class Offsets:
         """The channels whose offset stands out from the chance mean of their signals."""
         offset = self.mean[health.channels]
         offset_power, power = np.abs(offset) ** 2, health.covariance.diagonal().real
-        clear = offset_power * self._weight > 12 * self._redundancy * (power - offset_power)
+        clear = offset_power * self._weight > _RARE * self._redundancy * (power - offset_power)
         if not clear.any() and health.expectation is not None:
             clear[np.argmax(np.abs(health.expectation.precision @ offset))] = True
         return health.channels.compress(clear)
+
+
+def has_stepped(expectation: Expectation, fresh: Moments, redundancy: Redundancy) -> bool:
+    """Whether the mean has moved. Snapshots from both sides of a step would pass for a source."""
+    channels, precision, mean, snapshots = expectation
+    both = 1 / (1 / fresh.snapshots + 1 / (snapshots - len(channels)))
+    step = fresh.total[channels] / fresh.weight - mean
+    return _whitened_power(precision, step) > _chance(len(channels), both, redundancy)[1]
 
 
 def is_wanted_carrier(offset: Complex, sector: Complex, health: Health) -> bool:
@@ -68,14 +80,14 @@ def is_wanted_carrier(offset: Complex, sector: Complex, health: Health) -> bool:
     if overlap.max() <= 0.5 * np.vdot(offset, offset).real or health.expectation is None:
         return False
     precision = health.expectation.precision
-    noise_power = precision.trace().real / np.vdot(precision, precision).real
-    beside_the_sources = noise_power * np.sum(np.abs(precision @ offset) ** 2)
     sampling = 4 * len(offset) / health.expectation.snapshots
-    if beside_the_sources < _HARMLESS + sampling * _whitened_power(precision, offset):
+    if _beside_sources(precision, offset) < _HARMLESS + sampling * _whitened_power(
+        precision, offset
+    ):
         return True  # it comes from where a modulated source does
     capon = sizes / (np.sum(sector.conj() * (precision @ sector), axis=0).real + 1e-300)
     is_peak = (capon[1:-1] >= capon[:-2]) & (capon[1:-1] >= capon[2:])
-    return not (is_peak & (capon[1:-1] > _CLEAR_SOURCE * noise_power)).any()
+    return not (is_peak & (capon[1:-1] > _CLEAR_SOURCE * _noise_power(precision))).any()
 
 
 def with_offset_nulled(unwanted: Complex, response: Complex, offset: Complex) -> Complex:
@@ -85,6 +97,22 @@ def with_offset_nulled(unwanted: Complex, response: Complex, offset: Complex) ->
     if abs(gram[0, 1]) ** 2 > 0.5 * gram[0, 0].real * gram[1, 1].real:
         return unwanted
     return unwanted + np.outer(offset, offset.conj())
+
+
+def _chance(size: int, snapshots: float, redundancy: Redundancy) -> tuple[float, float]:
+    """The most whitened power that the mean of the noise has, and that of everything."""
+    of_noise = (size + 8 * math.sqrt(size) + 8) / snapshots
+    of_narrowest = _RARE * (redundancy.sources / redundancy.noise - 1) / snapshots
+    return of_noise, of_noise * redundancy.scatter + of_narrowest
+
+
+def _noise_power(precision: Complex) -> float:
+    return float(precision.trace().real / np.vdot(precision, precision).real)
+
+
+def _beside_sources(precision: Complex, vector: Complex) -> float:
+    """The power that `vector` has outside the sources' responses, over the noise's."""
+    return _noise_power(precision) * float(np.sum(np.abs(precision @ vector) ** 2))
 
 
 def _whitened_power(precision: Complex, vector: Complex) -> float:

@@ -12,6 +12,7 @@ from streamproc.receivers.alignment import Alignment
 from streamproc.receivers.boards import Boards
 from streamproc.receivers.health import Health, describe
 from streamproc.receivers.images import Images, without_images
+from streamproc.receivers.offsets import has_stepped
 from streamproc.receivers.wiring import Receivers
 
 
@@ -61,6 +62,8 @@ class Watch:
         has_changed, step = False, None
         if health and health.expectation and memory:
             has_changed = health.expectation.is_broken_by(fresh, redundancy.scatter)
+            if self._had_changed and not has_changed:
+                has_changed = has_stepped(health.expectation, fresh, redundancy)
             step = self.boards.update(fresh, memory, health, manifold, has_changed)
             if step is not None:
                 undone = fresh.turned(step.conj())

@@ -12,7 +12,7 @@ from streamproc.covariance.rationing import Ration
 from streamproc.methods.base import Observation, Solution, mvdr
 from streamproc.methods.shape_fit import sharpening
 from streamproc.methods.shape_fit.causes import is_too_wide, likeliest_cause
-from streamproc.methods.shape_fit.units import fits_anything, wrong_unit
+from streamproc.methods.shape_fit.units import can_test_units, fits_anything, wrong_unit
 from streamproc.methods.shape_fit.view import View
 from streamproc.methods.subspace import Subspace
 from streamproc.receivers.dispersion import dispersed_width
@@ -29,12 +29,13 @@ _MOST_SINR = 1e6
 class Misfit:
     """Two faults can leave the fit looking good, so they are looked for whatever it says.
 
-    Delays between the channels pass for more sources, and positions that are far too large give
-    every response some alias that fits.
+    Delays, between the receivers or across the aperture, pass for more sources. And positions that
+    are far too large give every response some alias that fits.
     """
 
     def __init__(self, config: Config, geometry: Geometry, gain_variance: float) -> None:
         self._relative_rate = config.beam_rate_hz / config.array.carrier_hz
+        self._has_subbands = config.beamformer.subbands > 1
         self._fits_anything = fits_anything(geometry)
         self._gain_fault = max(_GAIN_DEVIATIONS * math.sqrt(gain_variance), _LEAST_GAIN_FAULT)
         self.forget()
@@ -55,13 +56,17 @@ class Misfit:
             self._cause, self._is_poor = None, False
             return []
         gains = view.parameters.gains
-        odd = np.flatnonzero(np.abs(gains - 1) > self._gain_fault)
+        # Few channels cannot tell a moving source's smear from a moderate error in their gains.
+        is_vague = len(gains) <= 2 * subspace.count and any(t.is_moving for t in view.tracks)
+        odd = np.flatnonzero(np.abs(gains - 1) > self._gain_fault * (2.5 if is_vague else 1))
         # With one or two sources, the gains can soak up any error of the model.
         are_many_odd = len(odd) > max(len(gains) // 3, 1)
         limit = _FAIR_MISMATCH if self._is_poor else _POOR_MISMATCH
         self._is_poor = are_many_odd or view.mismatch > limit
         is_news = self._examine(observation, subspace)
-        has_delays = self._width is not None and not is_too_wide(view, subspace, self._width)
+        has_delays = self._width is not None and not (
+            self._has_subbands and is_too_wide(view, subspace, self._width)
+        )
         if not (self._is_poor or has_delays or self._unit):
             self._cause = None
         elif is_news or self._cause is None:
@@ -93,10 +98,11 @@ class Misfit:
 
     def amend(self, solution: Solution, observation: Observation, sources: int) -> None:
         """While the fit is poor, withhold the SINR and let the samples finish the weights."""
+        sinr_db, covariance = solution.estimate.sinr_db, observation.covariance
+        if self._cause or (self._fits_anything and not can_test_units(len(covariance), sources)):
+            solution.estimate = replace(solution.estimate, sinr_db=None)
         if self._cause is None:
             return
-        sinr_db, covariance = solution.estimate.sinr_db, observation.covariance
-        solution.estimate = replace(solution.estimate, sinr_db=None)
         w = mvdr(solution.unwanted, solution.response)
         glance = observation.samples(sharpening.LEAST_SNAPSHOTS)
         if len(glance) < sharpening.LEAST_SNAPSHOTS or not sharpening.is_steady(glance @ w.conj()):

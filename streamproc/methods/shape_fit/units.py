@@ -23,10 +23,15 @@ def fits_anything(geometry: Geometry) -> bool:
     return _spacing(geometry) > _ALIASED_SPACING
 
 
+def can_test_units(channels: int, sources: int) -> bool:
+    """With one dimension to spare, some directions fit in any unit."""
+    return channels >= sources + 2
+
+
 def wrong_unit(manifold: Manifold, vectors: Complex) -> str | None:
     """The words for a unit in which the array has directions for the subspace `vectors`, (d, M)."""
     geometry, spacing = manifold.geometry, _spacing(manifold.geometry)
-    if len(manifold.coupling) < len(vectors) + 2:
+    if not can_test_units(len(manifold.coupling), len(vectors)):
         return None
     scales = {f"in {name}, not metres": metres for name, metres in _METRES.items()}
     scales["in wavelengths, not metres"] = geometry.wavelength_m
