@@ -128,7 +128,7 @@ def test_a_solver_that_fails_leaves_the_last_good_weights(rng, monkeypatch):
     processor, scene = make_processor(), make_scene()
     good = settle(processor, scene, rng)
     with monkeypatch.context() as patch:
-        patch.setattr("streamproc.methods.shape_fit.method.split", lambda *_: 1 / 0)
+        patch.setattr("streamproc.methods.shape_fit.method.ShapeFit.solve", lambda *_: 1 / 0)
         held = processor.process(scene.block(rng))
     assert (held.state, held.reasons) == ("held", (SOLVER_FAILED,))
     assert np.array_equal(held.w, good.w)
