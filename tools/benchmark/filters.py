@@ -37,7 +37,9 @@ def table() -> str:
         rates = np.array([[_flat_out(*each) for each in senders] for _ in range(_TURNS)])
     medians, shares = np.median(rates, axis=0) / 1e6, np.median(rates / rates[:, :1], axis=0)
     rows = [["None", f"{medians[0]:.1f}", "", "", ""]]
-    for (name, (*_, least)), rate, share in zip(_CASES.items(), medians[1:], shares[1:], strict=True):
+    for (name, (*_, least)), rate, share in zip(
+        _CASES.items(), medians[1:], shares[1:], strict=True
+    ):
         verdict = "met" if share >= least else "**missed**"
         rows.append([name, f"{rate:.1f}", f"{share:.0%}", f"≥ {least:.0%}", verdict])
     return markdown(["Filters", "Million snapshots/s", "Of the plain rate", "Target", ""], rows)
