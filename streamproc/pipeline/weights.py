@@ -17,6 +17,8 @@ from streamproc.receivers.wiring import Receivers
 if TYPE_CHECKING:
     from streamproc.pipeline.codes.chooser import Chooser
 
+_LEAST_NOISE_SHARE = 1e-4
+
 
 class Chosen(NamedTuple):
     w: Complex
@@ -43,12 +45,13 @@ class WeightsStage:
         """Raises `FloatingPointError` rather than give weights that are not finite."""
         response = terms.input_response(solution.response)
         factor = self._continuity.factor(response)
-        w = terms.input_weights(solution.weights())
-        w *= 1 / factor.conjugate()
+        best_w = solution.weights()
+        w = terms.input_weights(best_w) * (1 / factor.conjugate())
         chosen = Chosen(_checked(w))
         if self._chooser is not None:
             channels, scale, response = terms.health.channels, terms.health.scale, factor * response
-            unwanted = solution.unwanted
+            is_separated = solution.estimate.sinr_db is not None
+            unwanted = solution.unwanted if is_separated else _less_wanted(solution, best_w)
             if scale is not None:
                 unwanted = unwanted / np.outer(scale, scale)
             problem = np.ascontiguousarray(unwanted), response[channels], w[channels]
@@ -76,6 +79,20 @@ class WeightsStage:
         self._continuity.clear()
         if self._chooser is not None:
             self._chooser.forget()
+
+
+def _less_wanted(solution: Solution, best_w: Complex) -> Complex:
+    """R less all that `best_w` passes above the noise, as if from b. It has the same best codes.
+
+    Left in, a strong wanted signal would make any codes seem to lose next to nothing.
+    """
+    unwanted, response = solution.unwanted, solution.response
+    noise_power = solution.estimate.noise_power or np.linalg.eigvalsh(unwanted)[0]
+    power = np.vdot(best_w, unwanted @ best_w).real
+    noise = noise_power * np.vdot(best_w, best_w).real
+    wanted = power - min(max(noise, _LEAST_NOISE_SHARE * power), power)
+    less: Complex = unwanted - np.outer(wanted * response, response.conj())
+    return less
 
 
 def _with_unit_gain(chooser: "Chooser", codes: Indices, response: Complex) -> Complex:

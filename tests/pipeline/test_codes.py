@@ -11,7 +11,18 @@ from streamproc import InputError
 from streamproc.config.weights import WeightsConfig
 from streamproc.pipeline.codes.lattices import lattice_of
 from streamproc.pipeline.codes.search import descend, fit_magnitudes
-from tests.scenes import ANGLES_DEG, line, make_config, make_processor, make_scene, settle
+from tests.scenes import (
+    ANGLES_DEG,
+    HALF_WAVE_M,
+    Scene,
+    fixed_array,
+    line,
+    make_config,
+    make_processor,
+    make_scene,
+    received,
+    settle,
+)
 
 SHIFTERS = {"phase_bits": 6, "gain_step_db": 0.5, "gain_range_db": 31.5}
 COARSE = {"phase_bits": 4, "gain_step_db": 1, "gain_range_db": 15}
@@ -96,6 +107,41 @@ def test_codes_follow_moving_interferers_and_keep_the_hardwares_phase(rng):
         phases.append(np.angle(np.vdot(values, scene.responses[0])))
     assert np.percentile(losses[20:], 95) < 0.8
     assert np.degrees(abs(np.diff(np.unwrap(phases)))).max() < 6
+
+
+@pytest.mark.parametrize("method", ["smi", "dl-smi"])
+def test_a_strong_signal_in_the_covariance_does_not_hide_what_codes_lose(rng, method):
+    scene = make_scene([10, -35, 40], array=line(8))
+    processor = make_processor(method, line(8), None, weights=SHIFTERS)
+    assert scene.loss_db(settle(processor, scene, rng, 30, 512).w) < 1
+
+
+@pytest.mark.parametrize("keys", [{}, SHIFTERS])
+def test_before_any_update_the_plain_beam_follows_the_look_and_the_attitude(keys):
+    array = fixed_array([[HALF_WAVE_M * x, 0, HALF_WAVE_M * z] for x in range(4) for z in range(4)])
+    processor = make_processor(array=array, hints=None, weights=keys)
+    geometry, silence = processor.config.array.build(), np.zeros((64, 16), complex)
+
+    def gain(azimuth_deg, elevation_deg):
+        response = received(geometry, [azimuth_deg], elevation_deg)[:, 0]
+        return abs(np.vdot(processor.process(silence).w, response))
+
+    assert gain(10, 0) > 0.99
+    processor.steer(-20, look_elevation_deg=30)
+    assert gain(-20, 30) > 0.99
+    processor.add_attitude(0, 0, 0, 25)
+    assert gain(-45, 30) > 0.99
+
+
+def test_each_further_beam_has_codes_of_its_own(rng):
+    beams = [{"name": "other", "look_deg": ANGLES_DEG[3]}]
+    processor = make_processor(hints=None, weights=SHIFTERS, scene={"beams": beams})
+    weights = settle(processor, scene := make_scene(), rng, 20)
+    check_payload(SHIFTERS, other := weights.beams["other"])
+    assert Scene(scene.responses[::-1], scene.powers[::-1]).loss_db(other.w) < 0.7
+    block = scene.block(rng)
+    w = processor.process(block).w
+    np.testing.assert_allclose(processor.beam().samples, block @ w.conj(), atol=1e-3)
 
 
 def test_the_estimate_allows_for_the_codes(rng):

@@ -18,8 +18,9 @@ def _ratio(db: float) -> float:
 
 # Losses. One is too small to search for, and one says that the last codes were a bad start.
 _NEGLIGIBLE, _ASTRAY = _ratio(0.02), _ratio(1.0)
-# Codes change only for this much.
-_MARGIN = _ratio(0.15)
+# Codes change only for this much. For codes that have lasted it is doubled, since the scene is
+# then steady, and what seems better is more likely the estimate's own noise.
+_MARGIN, _LASTING_UPDATES = _ratio(0.15), 32
 # A loss that was once the best to be had is doubted by this share at each update.
 _DOUBT = 0.005
 _TRACKING_TURNS, _FRESH_TURNS, _FRESH_STARTS = 96, 512, 8
@@ -44,7 +45,7 @@ class Chooser:
         self._codes: Indices | None = None
         self._reachable = 1.0
         """The loss that a search can be expected to reach."""
-        self._attempts = 0
+        self._attempts = self._age = 0
 
     def choose(
         self, unwanted: Complex, response: Complex, best_w: Complex, channels: Indices, count: int
@@ -60,11 +61,14 @@ class Chooser:
         values = self.lattice.values(codes)
         held = _Candidate(cost(unwanted, response, values) / problem.least_cost, codes)
         self._reachable **= 1 - _DOUBT
-        if not held.loss <= self._reachable * _MARGIN:
+        self._age += 1
+        margin = _MARGIN ** (1 + min(self._age / _LASTING_UPDATES, 1))
+        if not held.loss <= self._reachable * margin:
             # The hardware's own output should keep its phase when the codes change.
             phase = cmath.phase(np.vdot(response, values))
             found = self._search(problem._replace(best_w=best_w * cmath.rect(1, phase)), held)
-            if not held.loss <= found.loss * _MARGIN:
+            if not held.loss <= found.loss * margin:
+                self._age = 0
                 turn = phase - cmath.phase(np.vdot(response, self.lattice.values(found.codes)))
                 held = found._replace(codes=self.lattice.tidy(found.codes, turn))
         self._codes = self._spread(held.codes, channels, count)
@@ -75,7 +79,7 @@ class Chooser:
         return self._spread(self.lattice.tidy(self.lattice.nearest(w), 0.0), channels, count)
 
     def forget(self) -> None:
-        self._codes, self._reachable, self._attempts = None, 1.0, 0
+        self._codes, self._reachable, self._attempts, self._age = None, 1.0, 0, 0
 
     def _search(self, problem: _Problem, held: _Candidate) -> _Candidate:
         found = self._descend(problem, held.codes.copy(), _TRACKING_TURNS)
