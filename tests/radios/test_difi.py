@@ -9,6 +9,7 @@ from streamproc.errors import InputError
 from streamproc.radios.difi import survey
 from streamproc.radios.difi.batches import batched
 from streamproc.radios.difi.stream import DifiStream
+from streamproc.radios.difi.unpacking import interleave
 from streamproc.radios.tally import Tally
 from tests.radios.standins import (
     START_S,
@@ -53,6 +54,13 @@ def test_every_depth_is_unpacked_exactly(rng, bits):
     assert np.array_equal(joined(blocks), pairs)
     assert [(seq, t_ns - START_S * 10**9) for seq, t_ns, _ in blocks] == [(0, 0), (1, 256_000)]
     assert counts == {"packets": 36, "snapshots": 333}
+
+
+@pytest.mark.parametrize("channels", [1, 7, 8])
+def test_any_number_of_channels_is_interleaved(rng, channels):
+    pairs = rng.integers(2**32, size=(channels, 400), dtype=np.uint32)
+    interleave(pairs, 5, out := np.empty((301, channels), np.uint32))
+    assert np.array_equal(out, pairs[:, 5:306].T)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -156,6 +164,15 @@ def test_a_radio_that_does_not_fit_is_refused_but_one_that_is_retuned_is_awaited
     rows = rows_of(blocks, pairs)
     assert cause in problems and counts["packets mistuned"] > 300
     assert rows[-1] == 29_999 and not set(rows) & set(range(10_000, 18_000))
+
+
+def test_packets_of_a_brief_retuning_are_not_passed_on_as_of_the_next(rng):
+    pairs = random_pairs(rng, 9000)
+    packets, away = difi_streams(pairs), contexts(centre_hz=10**9)
+    parts = contexts(), packets[:200], away, packets[200:240], contexts(), packets[240:]
+    blocks, counts, _ = decode(packet for part in parts for packet in part)
+    assert rows_of(blocks, pairs) == [*range(5000), *range(6000, 9000)]
+    assert counts["packets mistuned"] == 40
 
 
 def test_a_radio_may_come_back_with_other_streams(rng):

@@ -12,7 +12,8 @@ import pytest
 
 from streamproc.errors import InputError
 from streamproc.messages.types import Snapshots
-from streamproc.rig.feed import forwarding, queue, sources
+from streamproc.rig.feed import datagrams, forwarding, queue, sources
+from streamproc.rig.feed.addresses import Address, listen
 from streamproc.rig.feed.forwarding import Feed
 from streamproc.rig.launch import on_free_ports
 from tests.daemon.harness import INTERFERER_DEG, LINE, PATIENCE_S, in_thread, simulate, until
@@ -137,6 +138,18 @@ def test_a_port_in_use_is_named():
     with socket.socket(type=socket.SOCK_DGRAM) as taken, pytest.raises(InputError, match="in use"):
         taken.bind(("127.0.0.1", 0))
         Feed(on_free_ports(four_channels()), [f"difi://127.0.0.1:{taken.getsockname()[1]}"])
+
+
+@pytest.mark.parametrize("receiver", [datagrams.receiver, datagrams._OneByOne])
+def test_datagrams_fill_their_slots_and_no_more(receiver):
+    table = np.zeros((3, 4), np.uint8)
+    with listen(Address("difi", "127.0.0.1", 0)) as listener:
+        receive = receiver(listener, [row.data for row in table[:2]])
+        assert receive() == []
+        for datagram in (b"a", b"too long", b""):
+            listener.sendto(datagram, listener.getsockname())
+        assert (receive(), table.tobytes()) == ([1, 4], b"a\0\0\0too \0\0\0\0")
+        assert (receive(), receive()) == ([0], [])
 
 
 def test_a_full_queue_drops_its_oldest(monkeypatch):

@@ -14,6 +14,7 @@ import numpy as np
 from streamproc.radios.difi.batches import Batch
 from streamproc.radios.difi.stream import DifiStream
 from streamproc.radios.tally import Tally
+from streamproc.rig.feed import datagrams
 from streamproc.rig.feed.addresses import Address, listen
 from streamproc.rig.feed.forwarding import block_length
 from tools.benchmark.layout import markdown
@@ -46,7 +47,8 @@ def packets_a_second(bits: int, payload_bytes: int) -> tuple[float, float]:
                 receive(buffer)
 
     def ours() -> None:
-        while batch.fill(receiver.recv_into):
+        while sizes := fill():
+            batch.sizes = sizes
             stream.receive(batch)
 
     def rate(drain: Callable[[], None], burst: list[bytes]) -> float:
@@ -60,6 +62,7 @@ def packets_a_second(bits: int, payload_bytes: int) -> tuple[float, float]:
         listen(Address("difi", "127.0.0.1", 0)) as receiver,
         socket.socket(type=socket.SOCK_DGRAM) as sender,
     ):
+        fill = datagrams.receiver(receiver, batch.slots)
         room = receiver.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) // (3 * payload_bytes)
         bursts = ([next(packets) for _ in range(min(room, 1024))] for _ in range(_ROUNDS))
         rates = [(rate(bare, burst), rate(ours, burst)) for burst in bursts]

@@ -56,12 +56,11 @@ class Aligner:
 
     def has_slipped(self) -> bool:
         """Whether the streams are no longer in line, by the packets since the last verdict."""
-        moments = self.lanes["lag_moments"]
-        if moments[:, 0].max() < _VERDICT_PACKETS:
+        moments = self.lanes["lag_moments"].tolist()
+        if max(moments)[0] < _VERDICT_PACKETS:
             return False
-        verdict = has_slipped(moments[moments[:, 0] >= _VERDICT_PACKETS / 2])
-        moments.fill(0)
-        return verdict
+        self.lanes["lag_moments"] = 0
+        return has_slipped([lane for lane in moments if 2 * lane[0] >= _VERDICT_PACKETS])
 
     def take(self, is_final: bool) -> list[Snapshots]:
         """The blocks that are ready or, if no more packets are coming, all that there are."""

@@ -1,7 +1,6 @@
 """Datagrams side by side in one buffer, so that a kernel can take many at a call."""
 
-import contextlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 
 import numpy as np
@@ -18,13 +17,6 @@ class Batch:
         self.words = np.zeros((BATCH_PACKETS, _SLOT_BYTES // 4), "<u4")
         self.slots = [row.data for row in self.words.view(np.uint8)]
         self.sizes: list[int] = []
-
-    def fill(self, receive_into: Callable[[memoryview], int]) -> bool:
-        """Take what a socket has, until it would block. Returns whether it had anything."""
-        self.sizes = []
-        with contextlib.suppress(BlockingIOError):
-            self.sizes.extend(map(receive_into, self.slots))
-        return bool(self.sizes)
 
     def packet(self, index: int) -> bytes:
         return bytes(self.slots[index][: self.sizes[index]])

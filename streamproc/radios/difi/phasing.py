@@ -60,15 +60,13 @@ def rows_after(reference: Phase, phase: Phase) -> int:
     return int(common_cut) if is_common else round(offset)
 
 
-def has_slipped(lag_moments: Real) -> bool:
-    """Whether a stream's timestamps put it elsewhere against the first, by more than jitter can.
-
-    `lag_moments` are the lanes', (streams, 3).
-    """
-    means, squares = lag_moments[:, 1:].T / lag_moments[:, 0]
-    variances = np.maximum(squares - means**2, 0)
-    doubt = _SLIP_DEVIATIONS * np.sqrt(variances + variances[0])
-    return bool((np.abs(means - means[0]) > _LEAST_SLIP + doubt).any())
+def has_slipped(lag_moments: Sequence[Sequence[float]]) -> bool:
+    """Whether a stream's timestamps put it elsewhere against the first, by more than jitter can."""
+    lags = [(total / n, abs(squares / n - (total / n) ** 2)) for n, total, squares in lag_moments]
+    return any(
+        abs(mean - lags[0][0]) > _LEAST_SLIP + _SLIP_DEVIATIONS * math.sqrt(variance + lags[0][1])
+        for mean, variance in lags
+    )
 
 
 def time_of(packet: Data, sample_rate_hz: float, zero_s: int) -> float:

@@ -118,6 +118,9 @@ class DifiStream:
         if context.is_inverted:
             problem = f"stream {stream} has an inverted spectrum, which mirrors every direction"
             self._tally.warn("inverted", problem, 0)
+        if last not in (None, context.format) and (held := self._survey.clear()):
+            problem = f"stream {stream} is no longer {last}, so the packets held are left out"
+            self._tally.warn("packets mistuned", problem, held)
         return self._survey_again() if context.format != last else []
 
     def _note_stray(self, aligner: Aligner, data: Data, packet: bytes) -> list[Snapshots]:

@@ -90,12 +90,12 @@ class Survey:
             return None
         if len(stated) > 1:  # as while they are being tuned one by one
             problem = f"the streams differ: {' and '.join(map(str, sorted(stated)[:2]))}"
-            self._tally.warn("packets mistuned", problem, self._clear())
+            self._tally.warn("packets mistuned", problem, self.clear())
             return None
         found = stated.pop() if stated else Format(bits or 0, rate_hz, 0.0)
         tuning = Tuning(self._channels, found.sample_rate_hz, found.centre_hz)
         if mismatch := tuning.mismatch(self._config, self._channels):
-            self._tally.refuse("packets mistuned", mismatch, self._clear())
+            self._tally.refuse("packets mistuned", mismatch, self.clear())
         return None if mismatch else found
 
     def _is_timely(self, heard: list[int]) -> bool:
@@ -107,7 +107,7 @@ class Survey:
         apart_s = max(map(min, spans)) - min(map(max, spans))
         if apart_s > _CLOCKS_APART_S:
             problem = f"the streams' timestamps are {apart_s} s apart; do they share a clock?"
-            self._tally.warn("packets unused", problem, self._clear())
+            self._tally.warn("packets unused", problem, self.clear())
         return apart_s <= _CLOCKS_APART_S
 
     def _plan(self, streams: list[int], heard: list[int], found: Format) -> Plan:
@@ -141,7 +141,7 @@ class Survey:
             early[data.stream] -= 1
             if early[data.stream] < 0:
                 kept.append(packet)
-        self._clear()
+        self.clear()
         return kept
 
     def _by_stream(self, streams: list[int]) -> dict[int, list[Data]]:
@@ -154,7 +154,8 @@ class Survey:
     def _wait_for(self, problem: str) -> None:
         self._tally.warn("waiting", problem, 0)
 
-    def _clear(self) -> int:
+    def clear(self) -> int:
+        """Drop the packets that are held, and return how many they were."""
         count = len(self._backlog)
         self._backlog.clear()
         self._counts.clear()

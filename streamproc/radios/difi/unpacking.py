@@ -114,10 +114,18 @@ def rows_between(elapsed: float, last_length: int, length: int) -> float:
 @kernel
 def interleave(pairs: Indices, start: int, out: Indices) -> None:
     """Fill `out`, (snapshots, channels), from the rows of `pairs` that begin at `start`."""
+    in_fours = len(pairs) // 4 * 4
     for first in range(0, len(out), _TILE_ROWS):
-        tile = out[first : first + _TILE_ROWS]
-        for channel in range(len(pairs)):
-            run = pairs[channel, start + first :]
+        tile, at = out[first : first + _TILE_ROWS], start + first
+        for channel in range(0, in_fours, 4):  # which the compiler stores as one vector
+            a, b = pairs[channel, at:], pairs[channel + 1, at:]
+            c, d = pairs[channel + 2, at:], pairs[channel + 3, at:]
+            four = tile[:, channel:]
+            for row in range(len(tile)):
+                four[row, 0], four[row, 1] = a[row], b[row]
+                four[row, 2], four[row, 3] = c[row], d[row]
+        for channel in range(in_fours, len(pairs)):
+            run = pairs[channel, at:]
             for row in range(len(tile)):
                 tile[row, channel] = run[row]
 

@@ -20,6 +20,7 @@ from streamproc.radios.clocks import RemoteClock
 from streamproc.radios.mavlink import MavlinkStream, UnixTime
 from streamproc.radios.tally import Tally
 from streamproc.rig.feed.addresses import Address, listen
+from streamproc.rig.feed.datagrams import receiver
 
 log = logging.getLogger(__name__)
 
@@ -142,12 +143,14 @@ class DifiSource(_Listener):
         from streamproc.radios.difi.batches import Batch
         from streamproc.radios.difi.stream import DifiStream
 
-        config, batch, receive = self._setting.config, Batch(), self._socket.recv_into
+        config, batch = self._setting.config, Batch()
+        receive = receiver(self._socket, batch.slots)
         channels, rate_hz = config.array.build().channels, config.array.sample_rate_hz
         stream = DifiStream(config, channels, self._setting.block_snapshots, self.tally)
         is_flushed = True
         while not self._setting.stopping.is_set():
-            if batch.fill(receive):
+            batch.sizes = receive()
+            if batch.sizes:
                 arrival_ns, is_flushed = time.monotonic_ns(), False
                 if blocks := stream.receive(batch):
                     end_ns = blocks[-1].t_ns + duration_ns(blocks[-1].snapshots, rate_hz)
