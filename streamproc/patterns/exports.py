@@ -36,7 +36,7 @@ def read_rows(lines: list[str], columns: int, count: int | None = None) -> Real:
         raise InputError("cut short: a table has no rows")
     cells = re.split(r"[\s;]+", lines[0].strip())
     has_decimal_commas = len(cells) >= columns and not any(cell.endswith(",") for cell in cells)
-    marks = str.maketrans(',;"−\xa0', ".  - " if has_decimal_commas else "   - ")
+    marks = str.maketrans(',;"−', ".  -" if has_decimal_commas else "   -")
     text = "\n".join(lines).translate(marks)
     try:
         rows = np.loadtxt(io.StringIO(text), usecols=range(columns), ndmin=2, comments=None)

@@ -43,7 +43,8 @@ def list_files(entries: list[Path]) -> tuple[list[Path], Real | None]:
         return paths, None
     with blaming(paths[0]), paths[0].open("rb") as file:
         raw = file.read(2**18)
-    if len(raw) == 2**18 or not hfss.LISTING.match(text := decode_text(raw, str(paths[0]))):
+    text = "" if len(raw) == 2**18 else _spaced(decode_text(raw, str(paths[0])))
+    if not hfss.LISTING.match(text):
         return paths, None
     with blaming(paths[0]):
         names, positions_m = hfss.read_listing(text)
@@ -55,7 +56,7 @@ def read_exports(path: Path) -> list[Export]:
     with blaming(path):
         if path.stat().st_size > MAX_FILE_BYTES:
             raise InputError(f"over the limit of {MAX_FILE_BYTES >> 20} MiB; export one frequency")
-    text = read_text(path)
+    text = _spaced(read_text(path))
     with blaming(path):
         if not text.strip():
             raise InputError("it is empty")
@@ -81,6 +82,11 @@ def at_carrier(exports: list[Export], carrier_hz: float) -> list[Export]:
     exports = [export for export in exports if (export.frequency_hz or carrier_hz) == nearest]
     most = max(len(export.theta_deg) for export in exports)
     return [export for export in exports if len(export.theta_deg) == most]
+
+
+def _spaced(text: str) -> str:
+    """Text that has been through a web page or a mail has no-break spaces."""
+    return text.replace("\xa0", " ")
 
 
 def _matches(entry: Path) -> list[Path]:

@@ -52,7 +52,9 @@ def describe(patterns: Patterns, config: Config, geometry: Geometry) -> list[str
             *sky.azimuths_deg, *sky.elevations_deg
         ),
         "Level there": f"{decibels(power).min():.1f} to {decibels(power).max():.1f} dB",
-        "Differences": f"{unlike:.1f} dB of a response is unlike that of identical elements",
+        "Differences": f"{unlike:.1f} dB of a response is unlike that of identical elements"
+        if unlike > -90
+        else "none",
     }
     return [f"{name + ':':14}{text}" for name, text in lines.items()]
 

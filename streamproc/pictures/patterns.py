@@ -74,3 +74,5 @@ def _draw_cuts(gain: Axes, phase: Axes, geometry: Geometry, elevation_deg: float
     gain.set(title=f"Each element at elevation {elevation_deg:.0f}°", ylabel="level (dB)")
     gain.set_ylim(max(floor_db, levels_db.min() - 1), levels_db.max() + 1)
     phase.set(title="Phase against the elements' mean", ylabel="phase (°)")
+    low_deg, high_deg = phase.get_ylim()
+    phase.set_ylim(min(low_deg, -1), max(high_deg, 1))  # or rounding would fill the plot

@@ -109,7 +109,7 @@ class Listener:
             if self._chosen is not None:
                 self._chosen, self._chosen_at = None, rounds
             return Verdict(None, (LOST if self._has_been_heard else NOT_HEARD,))
-        chosen, why, rivals = confirmed[0], None, []
+        chosen, why, rivals = confirmed[0], None, list[Sender]()
         if len(confirmed) > 1 or chosen.was_rival:
             chosen, why, rivals = self._choose(confirmed, present, is_expected)
         if chosen is not self._chosen:

@@ -12,7 +12,7 @@ import numpy as np
 
 from streamproc.arraytypes import Complex
 from streamproc.kernels.linalg import solve_hermitian
-from streamproc.methods.subspace import Subspace, split
+from streamproc.methods.subspace import Subspace
 from streamproc.pilots.whitening import Present, energy, whiten
 
 # A few hundred residual samples place the nulls well, and fewer follow motion better.
@@ -21,6 +21,8 @@ _RESIDUAL_SHARE_OF_MEMORY = 1 / 8
 _LEAST_NEWCOMER = 2.0
 # Bursts older than the memory are kept only to make up this many residual snapshots a channel.
 _PLENTY = 8.0
+# If the noise changes by this factor, the receivers' gain has, and earlier bursts mislead.
+_GAIN_STEP = 4.0
 # Nulls need this many residual snapshots a channel, if the memory can hold them.
 _SETTLED = 2.0
 
@@ -79,6 +81,8 @@ class Response:
         keep = min(keep, max(math.exp(-elapsed / self._memory), lacking))
         scatter = residual.T @ residual.conj()
         self._newest = fitted[0], scatter / freedom, freedom / self._redundancy
+        if self.is_known and self._has_gain_stepped(present):
+            keep, self._mean = 0.0, self._mean[:0]
         self._scatter = keep * self._scatter + scatter
         self._weight = keep * self._weight + freedom
         self._squared_weight = keep**2 * self._squared_weight + freedom
@@ -124,9 +128,11 @@ class Response:
         return Parts(self._cleaned(mean, others), unwanted, gain - bias, bool(len(late)))
 
     def _others(self, present: Present) -> Subspace:
-        covariance = present.observed(present.observed(self._scatter).conj().T).conj().T
-        snapshots = self._weight**2 / self._squared_weight
-        return split(np.ascontiguousarray(covariance) / self._weight, snapshots)
+        return present.split(self._scatter / self._weight, self._weight**2 / self._squared_weight)
+
+    def _has_gain_stepped(self, present: Present) -> bool:
+        ratio = present.split(*self._newest[1:]).noise_power / self._others(present).noise_power
+        return not 1 / _GAIN_STEP < ratio < _GAIN_STEP
 
     def _cleaned(self, mean: Complex, others: Subspace) -> Complex:
         """p (p I + v Q)⁻¹ â, the best guess at a response of power p in each dimension."""

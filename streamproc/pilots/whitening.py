@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from streamproc.arraytypes import Complex, Indices
-from streamproc.methods.subspace import Subspace
+from streamproc.methods.subspace import Subspace, split
 
 _LOADING = 1e-12
 
@@ -26,6 +26,11 @@ class Present(NamedTuple):
     def observed(self, raw: Complex) -> Complex:
         """(…, M) from (…, all channels)."""
         return raw.take(self.channels, axis=-1) * self.scale
+
+    def split(self, raw: Complex, snapshots: float) -> Subspace:
+        """Of a covariance on all channels, in the terms of R̂."""
+        covariance = self.observed(self.observed(raw).conj().T).conj().T
+        return split(np.ascontiguousarray(covariance), snapshots)
 
     def strongest(self, samples: Complex, worth: float) -> Complex:
         """`samples`, (n, M), in as many of their strongest dimensions as a pilot can bear.

@@ -58,7 +58,7 @@ def values(field, u=U):
 
 @pytest.mark.parametrize("name", FORMATS | VARIETIES)
 def test_each_format_gives_the_field_between_its_samples(tmp_path, name):
-    field = read(tmp_path, (FORMATS | VARIETIES)[name](), "utf-16")
+    field = read(tmp_path, (FORMATS | VARIETIES)[name]().replace(" ", "\xa0"), "utf-16")
     assert np.abs(values(field) - FIELD(U)).max() < 1e-3
     assert field.centre / K == pytest.approx([-0.19, 0.05, 0.02], abs=0.005)
     assert field.covers(U).all()

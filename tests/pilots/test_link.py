@@ -33,7 +33,7 @@ def test_the_pilot_gives_the_beam_its_timing_and_its_offset(tmp_path, rng, snr_d
 
 @pytest.mark.parametrize("name", WAVEFORMS)
 def test_a_waveforms_own_sidelobes_are_no_candidates(tmp_path, rng, name):
-    air = Air(rng, 30, count=16 * 1024)
+    air = Air(rng, 30, count=12 * 1024)
     air.pilot = WAVEFORMS[name](rng)
     air.signals[:, 0] = air.sent()
     assert_holds(*air.play(tmp_path))
@@ -49,10 +49,19 @@ def test_lost_blocks_do_not_lose_the_timing(tmp_path, rng):
     assert_holds(*Air(rng).play(tmp_path, lost={6, 9, 10, 11, 18}), last=12)
 
 
+def test_a_step_in_the_receivers_gain_is_forgotten_by_the_next_pilot(tmp_path, rng):
+    air = Air(rng, count=10 * 1000)
+    processor, received = Processor(air.config(tmp_path)), air.received()
+    received[6000:] *= 0.01
+    updates = [processor.process(block) for block in np.split(received, 10)]
+    assert air.scene().loss_db(updates[-1].w) < 0.7
+    assert updates[-1].estimate.sinr_db == pytest.approx(updates[5].estimate.sinr_db, abs=1)
+
+
 def test_chance_peaks_do_not_keep_out_a_rare_pilot(tmp_path, rng):
-    air = Air(rng, period=30_000, start=20_000.3)
+    air = Air(rng, period=30_000, start=10_000.3, count=12 * 1024)
     updates, _ = air.play(tmp_path, turn_deg_s=100)
-    assert updates[-1].estimate.pilot_t_ns == pytest.approx(20_000_300, abs=100)
+    assert updates[-1].estimate.pilot_t_ns == pytest.approx(10_000_300, abs=100)
     assert trial.UNTRIED in updates[-1].reasons
 
 
@@ -79,7 +88,7 @@ def test_a_repeater_is_reported_and_nulled(tmp_path, rng, late, is_modelled, why
 
 
 def test_without_the_pilot_the_beam_goes_by_direction_until_it_returns(tmp_path, rng):
-    air = Air(rng, is_modelled=True, sources=4, count=48 * 1024)
+    air = Air(rng, is_modelled=True, sources=4, count=40 * 1024)
     air.signals[8_000:24_000, 0] = noise(rng, 16_000)
     updates, losses = air.play(tmp_path)
     assert updates[7].state == "ok"
