@@ -47,7 +47,9 @@ class FrontEnd:
         self._filter: ChannelFilter | None = None
         self._bank = FilterBank(self._bands, channels) if self._bands > 1 else None
         if "equaliser" in stages:
-            self.equaliser = Equaliser(channels, receivers.allowed, self._step, run)
+            self.equaliser = Equaliser(
+                channels, receivers.allowed, self._step, _crossing(config), run
+            )
         if stages != ("subbands",):
             spare = 2 * MAX_LAG if self.equaliser else 0
             self._filter = ChannelFilter(self._taps(), self._centre, self._step, spare)
@@ -146,3 +148,10 @@ class FrontEnd:
             delays=np.round(learnt.delays, 4) if learnt else None,
             ripple_db=np.round(learnt.ripple_db(), 3) if learnt else None,
         )
+
+
+def _crossing(config: Config) -> float:
+    """The most of the beam's samples that a wave takes to cross the array."""
+    geometry = config.array.build()
+    wavelengths = np.linalg.norm(np.ptp(geometry.positions(), axis=0)) / geometry.wavelength_m
+    return float(wavelengths * config.beam_rate_hz / config.array.carrier_hz)

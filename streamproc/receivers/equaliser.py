@@ -19,7 +19,7 @@ import numpy as np
 from streamproc.arraytypes import Complex, Indices
 from streamproc.receivers.lags import MAX_LAG
 from streamproc.receivers.matching import Dispersion, Match, covariances, match
-from streamproc.receivers.responses import Responses
+from streamproc.receivers.responses import DB_PER_NEPER, Responses
 
 log = logging.getLogger(__name__)
 
@@ -56,11 +56,15 @@ class Change(Enum):
 class Equaliser:
     """`learnt` has its delays in input samples, and its ripple over the output's band."""
 
-    def __init__(self, channels: int, allowed: Indices, decimation: int, run: Runner) -> None:
+    def __init__(
+        self, channels: int, allowed: Indices, decimation: int, crossing: float, run: Runner
+    ) -> None:
+        """A wave takes up to `crossing` output samples to cross the array."""
         self.learnt = Responses.flat(channels, _REACH)
         self.dispersion: Dispersion | None = None
         """On the allowed channels, if the band is wide enough for it to matter."""
         self._allowed, self._decimation, self._run = allowed, decimation, run
+        self._crossing = crossing
         self._stretch: list[Complex] = []
         self._lessons: list[_Lesson] = []
         self._whitener: Complex | None = None
@@ -155,7 +159,7 @@ class Equaliser:
             return _Lesson(None)
         most_lag, is_refining = MAX_LAG // self._decimation + 1, self._evidence > 0
         found = match(samples, _REACH, most_lag, self.dispersion, insist=is_refining)
-        gain = 0.0 if found.responses.is_flat else _gain(found)
+        gain = _gain(found) if is_refining or self._is_the_receivers(found.responses) else 0.0
         if gain > _LEAST_GAIN + 2 * found.responses.echoes.size / len(samples):
             return _Lesson(found.responses, None, len(samples))
         is_slight = is_refining and gain > 0 and np.abs(found.responses.delays).max() < _SLIGHT
@@ -164,6 +168,13 @@ class Equaliser:
         whitener = np.zeros((stretch.shape[1], len(covariance)), np.complex64)
         whitener[self._allowed] = np.linalg.inv(np.linalg.cholesky(covariance)).T
         return _Lesson(found.responses if is_slight else None, whitener, len(samples))
+
+    def _is_the_receivers(self, found: Responses) -> bool:
+        """Whether it is more than the array's own size can do. A filter would make that worse."""
+        most = self._crossing if self.dispersion is None else 0.0
+        return bool(
+            np.ptp(found.delays) > most or found.ripple_db().max() > DB_PER_NEPER * most / 4
+        )
 
 
 def _gain(found: Match) -> float:

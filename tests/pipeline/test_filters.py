@@ -41,6 +41,12 @@ def test_the_equaliser_leaves_aligned_receivers_alone(rng, sources):
     assert air.loss_db(beam) < 0.4
 
 
+def test_the_equaliser_does_not_blame_the_receivers_for_the_arrays_size(rng):
+    config = config_of(8, 2e8, **EQUALISE)
+    weights, _ = stream(Processor(config), Air(rng, config, PAIR, 2**14).x)
+    assert not weights.filters.delays.any()
+
+
 @pytest.mark.parametrize(
     "sources", [[Source(11, -5)], [Source(11, 25, 0.1, 0.05), Source(-35, 40, 0.1, 0.03)]]
 )
