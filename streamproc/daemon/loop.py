@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
-from operator import call
 from typing import Any
 
 import zmq
@@ -31,6 +30,8 @@ _IDLE_MS, _QUIET_MS, _RETRY_MS = 250, 30, 1
 # The most that is taken from one socket before the others get a turn.
 _BURST_MESSAGES, _BURST_BLOCKS, _BURST_BYTES = 256, 64, 2**22
 _EQUALISER_DUTY = 0.25
+# An update waits for a search for this many update intervals, and at least this long.
+_SEARCH_INTERVALS, _LEAST_SEARCH_S = 4, 0.008
 
 
 class Daemon:
@@ -40,9 +41,7 @@ class Daemon:
         self._sockets = DaemonSockets(config)
         self._counters, self._inbox = Counters(), Inbox()
         try:
-            is_realtime = config.stream.mode == "realtime"
-            run = Worker("equaliser", _EQUALISER_DUTY).submit if is_realtime else call
-            self.pipeline = Pipeline(config, run)
+            self.pipeline = _pipeline_for(config)
             self._downstream = Downstream(config, self._sockets, self._counters)
             self._intake = Intake(self.pipeline, self._downstream, self._counters)
         except BaseException:
@@ -224,3 +223,12 @@ class Daemon:
 
     def _count_disconnects(self, watch: SenderWatch) -> None:
         self._counters.sender_disconnects += watch.count_disconnects()
+
+
+def _pipeline_for(config: Config) -> Pipeline:
+    """In realtime, slow work goes to other threads."""
+    if config.stream.mode == "lockstep":
+        return Pipeline(config)
+    patience_s = max(_SEARCH_INTERVALS * config.stream.update_interval_s, _LEAST_SEARCH_S)
+    search = partial(Worker("search").attempt, patience_s=patience_s)
+    return Pipeline(config, Worker("equaliser", _EQUALISER_DUTY).submit, search)

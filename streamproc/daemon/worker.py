@@ -3,7 +3,10 @@
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import Future, wait
 from queue import SimpleQueue
+
+from streamproc.methods.aside import Result
 
 
 class Worker:
@@ -19,6 +22,20 @@ class Worker:
         self._jobs.put(job)
         if self._thread.ident is None:
             self._thread.start()
+
+    def attempt(self, job: Callable[[], Result], patience_s: float) -> Future[Result]:
+        """Start `job`, and wait no longer than this for it."""
+        future: Future[Result] = Future()
+
+        def run() -> None:
+            try:
+                future.set_result(job())
+            except Exception as error:
+                future.set_exception(error)
+
+        self.submit(run)
+        wait([future], patience_s)
+        return future
 
     def _run(self, duty: float) -> None:
         while True:

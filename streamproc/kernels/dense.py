@@ -3,10 +3,12 @@
 import numpy as np
 
 from streamproc.arraytypes import Complex, Real
+from streamproc.kernels import lapack
 from streamproc.kernels.jit import kernel, subroutine
 
 # A pivot is kept above this share of its diagonal entry, so a singular matrix gives no NaN.
 _LEAST_PIVOT = 1e-14
+_MOST_BY_LOOPS = 32
 
 
 @subroutine
@@ -130,6 +132,8 @@ def cholesky(matrix: Complex) -> Complex:
     """The lower triangle L with L Lᴴ = `matrix`, of which only the lower triangle is read."""
     size = len(matrix)
     factor = zero_matrix(size, size)
+    if size > _MOST_BY_LOOPS and _by_lapack(matrix, factor, False):
+        return factor
     for column in range(size):
         diagonal = matrix[column, column].real
         pivot, least = diagonal - energy(factor[column, :column]), _LEAST_PIVOT * abs(diagonal)
@@ -142,6 +146,21 @@ def cholesky(matrix: Complex) -> Complex:
                 total -= factor[row, k] * factor[column, k].conjugate()
             factor[row, column] = total * reciprocal
     return factor
+
+
+@subroutine
+def _by_lapack(matrix: Complex, result: Complex, invert: bool) -> bool:
+    """Fill the zeroed `result` with L or its inverse, unless `matrix` is next to singular."""
+    for row in range(len(matrix)):
+        add_scaled(result[row, : row + 1], 1 + 0j, matrix[row])
+    is_sound = lapack.factorise(result, invert)
+    for row in range(len(matrix)):
+        pivot = squared(result[row, row])
+        is_sound &= (1 / pivot if invert else pivot) > _LEAST_PIVOT * matrix[row, row].real
+    for row in range(0 if is_sound else len(matrix)):
+        for column in range(row + 1):
+            result[row, column] = 0.0
+    return is_sound
 
 
 @subroutine
@@ -165,9 +184,11 @@ def solve(factor: Complex, right: Complex) -> Complex:
 @kernel
 def whitener(matrix: Complex) -> Complex:
     """The lower triangle W with Wᴴ W = matrix⁻¹, for a Hermitian positive definite matrix."""
-    factor = cholesky(matrix)
-    size = len(factor)
+    size = len(matrix)
     inverse = zero_matrix(size, size)
+    if size > _MOST_BY_LOOPS and _by_lapack(matrix, inverse, True):
+        return inverse
+    factor = cholesky(matrix)
     for row in range(size):
         inverse[row, row] = 1.0
         for k in range(row):

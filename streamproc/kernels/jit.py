@@ -11,6 +11,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from streamproc.kernels.parts import PartCompiler
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Enough to vectorise sums, without the flags that would let NaN checks be optimised away.
@@ -33,7 +35,9 @@ def kernel(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """Compile `function` as a part of the kernels that call it. Python cannot call it."""
-    compiler = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+    compiler = numba.njit(
+        no_cpython_wrapper=True, no_cfunc_wrapper=True, pipeline_class=PartCompiler, **_OPTIONS
+    )
     return cast(Function, compiler(function))
 
 

@@ -14,6 +14,7 @@ from streamproc.kernels import dense
 from streamproc.kernels.jit import kernel
 from streamproc.kernels.linalg import LEAST_LOADING, solve_hermitian
 from streamproc.messages.results import Estimate
+from streamproc.methods.aside import Aside, at_once
 from streamproc.methods.subspace import Subspace
 
 # Until this share of R̂'s snapshots is new, a verdict on it stands unless the data contradict it.
@@ -90,6 +91,7 @@ class Method(ABC):
         self.geometry = geometry
         self.scene: SceneConfig = config.scene
         self.settings = config.beamformer
+        self.aside: Aside = at_once
         self._look = self.scene.look_directions()[:, 0].copy()
 
     @abstractmethod

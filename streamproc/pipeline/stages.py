@@ -9,6 +9,8 @@ from streamproc.array.coupling import CouplingLookup
 from streamproc.config import Config
 from streamproc.errors import InputError
 from streamproc.messages.results import Weights
+from streamproc.methods.aside import Aside, at_once
+from streamproc.methods.base import Method
 from streamproc.methods.registry import make_method
 from streamproc.patterns import open_array
 from streamproc.pipeline.covariance import View
@@ -39,12 +41,17 @@ class Pipeline:
     One thread may call `solve` while another calls everything else.
     """
 
-    def __init__(self, config: Config, run: Callable[[Callable[[], None]], None] = call) -> None:
-        """`run` gets the equaliser's slow jobs, and may do them on another thread."""
-        self.config, self._run = config, run
+    def __init__(
+        self,
+        config: Config,
+        run: Callable[[Callable[[], None]], None] = call,
+        aside: Aside = at_once,
+    ) -> None:
+        """`run` gets the equaliser's slow jobs, and `aside` the method's. They may use threads."""
+        self.config, self._run, self._aside = config, run, aside
         self.geometry = open_array(config)
         self._lookup = open_lookup(config.coupling, self.geometry)
-        self._method = self._solved_by = make_method(config, self.geometry)
+        self._method = self._solved_by = self._new_method(config)
         self.ingest = Ingest(config, self.geometry)
         self.use_calibration(self.read_calibration(None))
         self._last: Weights | None = None
@@ -101,7 +108,7 @@ class Pipeline:
             scene["interferers_deg"] = interferers_deg
         config = self.config.updated(scene=scene)
         if config.scene != self.config.scene:
-            self._method, self.config = make_method(config, self.geometry), config
+            self._method, self.config = self._new_method(config), config
         look = config.scene.looks[list(looks).index(beam)]
         hints = {"interferers_deg": config.scene.interferers_deg, "beam": beam}
         return look.model_dump(include=set(aim)) | hints
@@ -145,3 +152,8 @@ class Pipeline:
         self._solver = calibrated.solver
         self.ingest.pilot_feed = self._solver.pilot.feed if self._solver.pilot else None
         self.ingest.use_front_end(calibrated.front_end)
+
+    def _new_method(self, config: Config) -> Method:
+        method = make_method(config, self.geometry)
+        method.aside = self._aside
+        return method

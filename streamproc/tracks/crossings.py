@@ -7,7 +7,7 @@ from streamproc.tracks.track import Now, Track
 # This close, two sources cannot be placed, and go on at the speeds that they had.
 _PASSING = 0.15
 # This close, either may be mistaken for the other.
-_BESIDE = 0.25
+_BESIDE = 0.45
 # This close, the smear of one source can pass for a part of the other.
 _NEAR = 1.5
 # A smear's power over the noise.

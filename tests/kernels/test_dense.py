@@ -21,7 +21,8 @@ def test_gram_schmidt_gives_a_basis_and_the_way_to_it(rng, count):
     np.testing.assert_allclose(triangle @ vectors, basis, atol=1e-12)
 
 
-def test_singular_input_gives_finite_output():
-    ones = np.ones((3, 3), dtype=complex)
+@pytest.mark.parametrize("size", [3, 40])
+def test_singular_input_gives_finite_output(size):
+    ones = np.ones((size, size), dtype=complex)
     assert np.isfinite(dense.whitener(ones)).all()
     assert np.isfinite(dense.orthonormal(ones)[0]).all()

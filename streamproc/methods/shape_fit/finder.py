@@ -1,9 +1,15 @@
 """Where the sources are: following them from update to update, and searching when that fails."""
 
+import copy
+from concurrent.futures import Future
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 
 from streamproc.array.model import ArrayModel, Parameters
 from streamproc.arraytypes import Indices, Real
+from streamproc.methods.aside import Aside, at_once
 from streamproc.methods.base import Observation, is_same_rotation
 from streamproc.methods.shape_fit.fitting import Signal
 from streamproc.methods.shape_fit.priors import Priors
@@ -20,6 +26,15 @@ _DOUBTFUL_GROWTH = 3.0
 _FIRST_PATIENCE, _MOST_PATIENCE = 64, 512
 
 
+class _Pending(NamedTuple):
+    """A search, and what it started from."""
+
+    result: Future[Located]
+    observation: Observation
+    followed: Located | None
+    was_due: bool
+
+
 class SourceFinder:
     def __init__(self, scope: Scope) -> None:
         self.scope = scope
@@ -32,19 +47,28 @@ class SourceFinder:
         self._considered = 0.0
         """What was left unexplained when the fit was last searched for or reconsidered."""
         self._age, self._patience = 0, _FIRST_PATIENCE
+        self._pending: _Pending | None = None
 
     def priors(self, stage: int) -> Priors:
         return self.scope.stage(stage).priors
 
     def find(
-        self, model: ArrayModel, signal: Signal, observation: Observation, support: Support
-    ) -> Located:
+        self,
+        model: ArrayModel,
+        signal: Signal,
+        observation: Observation,
+        support: Support,
+        aside: Aside = at_once,
+    ) -> Located | None:
         """Refine the last fit, and search afresh only if that will not do.
 
-        The scope must be up to date. `support` helps to choose among the search's results.
+        The scope must be up to date. `support` helps to choose among the search's results. While
+        a search goes on `aside`, the result is the refined fit, or None if there can be none.
         """
+        if self._pending and self._pending.result.done():
+            self._take_late(self._pending, len(signal.rows))
         last, start = self.last, self.carried_over(observation)
-        search, followed = Search(model, signal, self.scope), None
+        search, followed, is_due = Search(model, signal, self.scope), None, False
         if last is not None and len(start.sources) == len(signal.rows):
             has_turned = not is_same_rotation(observation.to_array, self._to_array)
             walls = no_walls(len(signal.rows)) if has_turned else last.walls
@@ -61,20 +85,30 @@ class SourceFinder:
                 is_familiar = not has_worsened
             if not followed.is_doubtful or (is_familiar and not is_due):
                 return self._keep(followed, observation)
-        if last is None or self._baseline > DOUBTFUL_MISMATCH:
-            start = observation.manifold.nominal(start.sources)
-        found = self._search(search, start, followed, support)
-        was_futile = (
-            followed is not None and is_due and found.unexplained > followed.unexplained / 2
-        )
+        if self._pending is None or aside is at_once:
+            if last is None or self._baseline > DOUBTFUL_MISMATCH:
+                start = observation.manifold.nominal(start.sources)
+            search.scope = copy.copy(self.scope)  # which may be updated meanwhile
+            result = aside(partial(_search, search, start, followed, support))
+            self._pending = _Pending(result, observation, followed, is_due)
+            if result.done():
+                return self._keep(self._finish(self._pending), observation)
+        return self._keep(followed, observation) if followed else None
+
+    def _finish(self, search: _Pending) -> Located:
+        self._pending = None
+        found, followed = search.result.result(), search.followed
+        was_futile = followed and search.was_due and found.unexplained > followed.unexplained / 2
         self._patience = min(2 * self._patience, _MOST_PATIENCE) if was_futile else _FIRST_PATIENCE
         self._baseline, self._considered, self._age = found.mismatch, found.unexplained, 0
-        return self._keep(found, observation)
+        return found
 
-    def _search(
-        self, search: Search, start: Parameters, followed: Located | None, support: Support
-    ) -> Located:
-        return search.into_look_sectors(search.run(start, followed, support))
+    def _take_late(self, search: _Pending, count: int) -> None:
+        """Go on from a search's result, unless it is no news, or the sources have changed again."""
+        found = self._finish(search)
+        is_news = search.followed is None or found.fit.cost < search.followed.fit.cost
+        if is_news and len(found.fit.sources) == count:
+            self._keep(found, search.observation)
 
     def carried_over(self, observation: Observation) -> Parameters:
         """The last estimates, for today's channels, presumed shape and attitude."""
@@ -110,3 +144,10 @@ class SourceFinder:
             level = np.hypot(*before.T[:2]) / np.maximum(np.hypot(*sources.T[:2]), 1e-9)
             sources[:, :2] *= level[:, None]
         return sources
+
+
+def _search(
+    search: Search, start: Parameters, followed: Located | None, support: Support
+) -> Located:
+    with np.errstate(all="ignore"):  # each thread has its own
+        return search.into_look_sectors(search.run(start, followed, support))

@@ -11,6 +11,7 @@ from streamproc.config import Config
 from streamproc.config.scene import Look
 from streamproc.kernels import dense
 from streamproc.kernels.jit import kernel
+from streamproc.methods.aside import Aside, at_once
 from streamproc.methods.base import ROUTINE_SHARE, Observation
 from streamproc.methods.shape_fit.choice import Choice, Chooser
 from streamproc.methods.shape_fit.faint import Faint
@@ -77,6 +78,14 @@ class Survey:
                 self._choosers[beam], chooser.scope = chooser, self.scope
 
     def update(self, observation: Observation, subspace: Subspace) -> Surveyed:
+        surveyed = self.try_update(observation, subspace, at_once)
+        assert surveyed is not None
+        return surveyed
+
+    def try_update(
+        self, observation: Observation, subspace: Subspace, aside: Aside
+    ) -> Surveyed | None:
+        """None while the sources are being searched for `aside`."""
         signal = signal_of(
             subspace.vectors, subspace.values, subspace.noise_power, observation.snapshots
         )
@@ -86,7 +95,9 @@ class Survey:
             assert view.fit is not None
             separated = _separated(view.fit, view.mismatch, observation, subspace)
             return Surveyed(view, last.choices, *separated)
-        view, powers = self._view(observation, subspace, signal)
+        if (viewed := self._view(observation, subspace, signal, aside)) is None:
+            return None
+        view, powers = viewed
         choices = [chooser.choose(view, observation, subspace) for chooser in self._choosers]
         self._last, self._viewed_at = (
             Surveyed(view, choices, view.responses, powers),
@@ -127,8 +138,8 @@ class Survey:
         )
 
     def _view(
-        self, observation: Observation, subspace: Subspace, signal: Signal
-    ) -> tuple[View, Real]:
+        self, observation: Observation, subspace: Subspace, signal: Signal, aside: Aside
+    ) -> tuple[View, Real] | None:
         """With each source's power."""
         model, scope, finder, tracker = (
             observation.manifold.model(),
@@ -144,7 +155,9 @@ class Survey:
             known = finder.carried_over(observation)
             return View(model, known, now, [], subspace.vectors), np.zeros(0)
 
-        found = finder.find(model, signal, observation, lambda fit: self._support(fit, now))
+        found = finder.find(model, signal, observation, lambda fit: self._support(fit, now), aside)
+        if found is None:
+            return None
         fit = found.fit
         responses, powers = _separated(fit, found.mismatch, observation, subspace)
         labellings = tuple(label(finder.priors(0), fit, sectors) for sectors in scope.sectors)
