@@ -37,7 +37,7 @@ class Calibration(NamedTuple):
 class _Channel(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False, strict=True, extra="forbid")
 
-    channel: int
+    channel: Annotated[int, Field(strict=False)]
     gain_db: Annotated[float, Field(ge=-120, le=120)]
     phase_deg: float
     noise_db: Annotated[float, Field(ge=-120, le=120)] = 0.0
@@ -55,7 +55,7 @@ class _Document(BaseModel):
 
 def read_calibration(path: Path, channels: int) -> Calibration:
     """From the JSON that `calibrate` writes, or a sheet of gains and phases."""
-    if not _is_json(path):
+    if not (_is_json(path) or path.suffix.lower() == ".json"):
         return Calibration(read_calibration_sheet(path, channels), Responses.flat(channels))
     document = _parse(path)
     rows = sorted(document.channels, key=lambda row: row.channel)
@@ -119,7 +119,7 @@ def _parse(path: Path) -> _Document:
         plain = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid JSON: {error}") from None
-    if plain.get("format") != FORMAT:
+    if not isinstance(plain, dict) or plain.get("format") != FORMAT:
         raise InputError(f'{path}: not a calibration: its "format" should be "{FORMAT}"')
     if (version := plain.get("version")) != VERSION:
         raise InputError(

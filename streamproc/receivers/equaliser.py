@@ -35,6 +35,8 @@ _HEARD, _ALARM = 32, 1.5
 # A large change takes this much leaked power, in noise powers, out of the covariance, beyond what
 # fitting to noise would. A slight one moves no channel by this many samples.
 _LEAST_GAIN, _SLIGHT = 0.08, 0.25
+# The share of the array's dispersion that its model may miss, and the gain that outweighs that.
+_MODEL_ERROR, _DOUBTFUL_GAIN = 0.1, 0.5
 # The average is over no more snapshots than this, so that it follows a drift.
 _MOST_EVIDENCE = 2**18
 
@@ -159,8 +161,9 @@ class Equaliser:
             return _Lesson(None)
         most_lag, is_refining = MAX_LAG // self._decimation + 1, self._evidence > 0
         found = match(samples, _REACH, most_lag, self.dispersion, insist=is_refining)
-        gain = _gain(found) if is_refining or self._is_the_receivers(found.responses) else 0.0
-        if gain > _LEAST_GAIN + 2 * found.responses.echoes.size / len(samples):
+        gain = 0.0 if found.responses.is_flat else _gain(found)
+        chance = 2 * found.responses.echoes.size / len(samples)
+        if gain > chance + self._least_gain(found.responses):
             return _Lesson(found.responses, None, len(samples))
         is_slight = is_refining and gain > 0 and np.abs(found.responses.delays).max() < _SLIGHT
         covariance = samples.T @ samples.conj() / len(samples)
@@ -169,12 +172,12 @@ class Equaliser:
         whitener[self._allowed] = np.linalg.inv(np.linalg.cholesky(covariance)).T
         return _Lesson(found.responses if is_slight else None, whitener, len(samples))
 
-    def _is_the_receivers(self, found: Responses) -> bool:
-        """Whether it is more than the array's own size can do. A filter would make that worse."""
-        most = self._crossing if self.dispersion is None else 0.0
-        return bool(
-            np.ptp(found.delays) > most or found.ripple_db().max() > DB_PER_NEPER * most / 4
-        )
+    def _least_gain(self, found: Responses) -> float:
+        """More if the array's own size could be the cause, which a filter would make worse."""
+        spread, ripple = np.ptp(found.delays), found.ripple_db().max() / DB_PER_NEPER
+        if self.dispersion is not None:
+            return _LEAST_GAIN if spread > _MODEL_ERROR * self._crossing else _DOUBTFUL_GAIN
+        return _LEAST_GAIN if max(spread, 4 * ripple) > self._crossing else np.inf
 
 
 def _gain(found: Match) -> float:

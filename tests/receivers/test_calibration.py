@@ -43,3 +43,10 @@ def test_a_bad_calibration_is_refused(tmp_path, head, row, cause):
     (tmp_path / "c.json").write_text(json.dumps(document | head))
     with pytest.raises(InputError, match=cause):
         read_calibration(tmp_path / "c.json", 2)
+
+
+@pytest.mark.parametrize(("text", "cause"), [("// mine\n{}", "not valid JSON"), ("[]", "format")])
+def test_a_json_file_is_not_taken_for_a_sheet(tmp_path, text, cause):
+    (tmp_path / "c.json").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        read_calibration(tmp_path / "c.json", 2)
