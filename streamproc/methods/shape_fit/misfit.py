@@ -43,6 +43,7 @@ class Misfit:
     def forget(self) -> None:
         self._cause: str | None = None
         self._is_poor = False
+        self._presumed: dict[int, Complex] = {}  # the model's response for each track
         self._unit: str | None = None
         self._width: float | None = None
         self._examined_in = (0, False)  # the source count, and whether the fit was poor
@@ -71,6 +72,9 @@ class Misfit:
             self._cause = None
         elif is_news or self._cause is None:
             self._cause = likeliest_cause(view, observation, subspace, self._unit, self._width)
+        if self._cause:
+            rows = observation.manifold.rows(view.fit.sources)
+            self._presumed = {track.number: rows[track.sources[0]] for track in view.tracks}
         faults = [] if are_many_odd else _gain_faults(gains, odd, observation.channels)
         return [self._cause, *faults] if self._cause else faults
 
@@ -103,11 +107,9 @@ class Misfit:
             solution.estimate = replace(solution.estimate, sinr_db=None)
         if self._cause is None:
             return
-        w = mvdr(solution.unwanted, solution.response)
-        glance = observation.samples(sharpening.LEAST_SNAPSHOTS)
-        if len(glance) < sharpening.LEAST_SNAPSHOTS or not sharpening.is_steady(glance @ w.conj()):
-            return
-        better = sharpening.sharpened(w, covariance, sources, observation.samples(_SAMPLES))
+        w, track = mvdr(solution.unwanted, solution.response), solution.estimate.wanted_track
+        presumed = self._presumed.get(track) if track is not None else None
+        better = sharpening.finished(w, presumed, covariance, sources, observation.samples)
         if better is None:
             return
         # The response and the unwanted covariance whose MVDR weights these are.
