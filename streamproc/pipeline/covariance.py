@@ -145,13 +145,14 @@ class CovarianceStage:
             return moments, earlier.with_moments(moments)
         clipping = clipping_channels(batch.newest if batch.raw is None else batch.raw)
         self._assessed_at, slipped = batch.end, self._watch.alignment.faults
-        health = assess(moments, allowed, self._facing, clipping, slipped, earlier)
+        levels = self._receivers.calibration.noise_levels
+        health = assess(moments, allowed, self._facing, clipping, slipped, earlier, levels)
         is_back = earlier and earlier.excluded.keys() - health.excluded.keys()
         if is_back and moments is not news.fresh:
             # The memory holds that channel as it was when sick.
             self._memory.clear()
             moments = self._memory.merge(news.fresh, 0.0, acp, has_changed=False)
-            health = assess(moments, allowed, self._facing, clipping, slipped, health)
+            health = assess(moments, allowed, self._facing, clipping, slipped, health, levels)
         self._health = health
         return moments, health
 

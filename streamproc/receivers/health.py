@@ -51,8 +51,16 @@ def assess(
     clipping: list[int],
     slipped: Mapping[int, str],
     earlier: Health | None,
+    noise_levels: Real | None = None,
 ) -> Health:
-    """Judge the `allowed` channels. `earlier` stands where there is too little to go on."""
+    """Judge the `allowed` channels. `earlier` stands where there is too little to go on.
+
+    `noise_levels` are those that the calibration found, (channels,).
+    """
+    if noise_levels is not None:
+        scale = noise_levels**-0.5
+        levelled = assess(moments.turned(scale + 0j), allowed, facing, clipping, slipped, earlier)
+        return _unlevelled(levelled.with_moments(moments), scale[levelled.channels])
     snapshots = moments.snapshots
     can_invert = snapshots >= max(2 * len(allowed), len(allowed) + 16)
     excluded = dict(slipped)
@@ -99,6 +107,15 @@ def assess(
         expectation,
         (*noisy,),
     )
+
+
+def _unlevelled(health: Health, scale: Real) -> Health:
+    """A verdict on channels that were multiplied by `scale`, in the input's terms."""
+    if expected := health.expectation:
+        precision = expected.precision * np.outer(scale, scale)
+        expected = expected._replace(precision=precision, mean=health.mean)
+    whole = scale if health.scale is None else scale * health.scale
+    return health._replace(scale=whole, expectation=expected)
 
 
 def _reasons(excluded: dict[int, str]) -> tuple[str, ...]:
