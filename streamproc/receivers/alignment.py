@@ -54,7 +54,7 @@ class Alignment:
         self._lags: Lags | None = None
         self._search_at = 0  # the next search for lags needs this many samples; 0 if none is due
         self._seen = self._idle = 0
-        self._searches = Ration(9, 128)
+        self._searches, self._glances = Ration(9, 128), Ration(8, 8)
 
     @property
     def is_lost(self) -> bool:
@@ -76,7 +76,10 @@ class Alignment:
 
     def update(self, fresh: Moments, history: History, redundancy: Redundancy) -> None:
         self._searches.tick()
-        if not (self._looks or self.faults or self._search_at):
+        self._glances.tick()
+        # A scene that never stops changing is looked at only now and again.
+        is_busy = self.faults or self._search_at or self._gathered
+        if not (is_busy or (self._looks and self._glances.spend())):
             return
         self._idle += 1
         if self.faults and self._idle > _SEARCH_AGAIN_UPDATES:

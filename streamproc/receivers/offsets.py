@@ -40,7 +40,9 @@ class Offsets:
         of_noise, chance = _chance(len(channels), snapshots - len(channels), redundancy)
         self._redundancy = redundancy.sources
         # A narrow source has a mean for a while, but only along its own response.
-        is_a_source = redundancy.sources > 1 and _beside_sources(precision, mean) <= of_noise
+        is_a_source = redundancy.sources > 1 and _is_from_sources(
+            health.expectation, mean, of_noise
+        )
         if is_a_source or _whitened_power(precision, mean) <= max(chance, _HARMLESS):
             self.clear()
             self._without_offsets = health.expectation
@@ -79,12 +81,9 @@ def is_wanted_carrier(offset: Complex, sector: Complex, health: Health) -> bool:
     overlap = np.abs(offset.conj() @ sector) ** 2 / sizes
     if overlap.max() <= 0.5 * np.vdot(offset, offset).real or health.expectation is None:
         return False
+    if _is_from_sources(health.expectation, offset, _HARMLESS):
+        return True
     precision = health.expectation.precision
-    sampling = 4 * len(offset) / health.expectation.snapshots
-    if _beside_sources(precision, offset) < _HARMLESS + sampling * _whitened_power(
-        precision, offset
-    ):
-        return True  # it comes from where a modulated source does
     capon = sizes / (np.sum(sector.conj() * (precision @ sector), axis=0).real + 1e-300)
     is_peak = (capon[1:-1] >= capon[:-2]) & (capon[1:-1] >= capon[2:])
     return not (is_peak & (capon[1:-1] > _CLEAR_SOURCE * _noise_power(precision))).any()
@@ -110,9 +109,11 @@ def _noise_power(precision: Complex) -> float:
     return float(precision.trace().real / np.vdot(precision, precision).real)
 
 
-def _beside_sources(precision: Complex, vector: Complex) -> float:
-    """The power that `vector` has outside the sources' responses, over the noise's."""
-    return _noise_power(precision) * float(np.sum(np.abs(precision @ vector) ** 2))
+def _is_from_sources(expectation: Expectation, vector: Complex, allowance: float) -> bool:
+    """Whether `vector` has under `allowance` noise powers outside the modulated sources' span."""
+    precision, sampling = expectation.precision, 4 * len(vector) / expectation.snapshots
+    beside = _noise_power(precision) * np.sum(np.abs(precision @ vector) ** 2)
+    return bool(beside < allowance + min(sampling, 0.5) * _whitened_power(precision, vector))
 
 
 def _whitened_power(precision: Complex, vector: Complex) -> float:

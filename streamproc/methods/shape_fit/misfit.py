@@ -21,6 +21,7 @@ from streamproc.receivers.dispersion import dispersed_width
 _POOR_MISMATCH, _FAIR_MISMATCH = 0.006, 0.003
 # A gain is named once it is this many standard deviations out, and at least this far from 1.
 _GAIN_DEVIATIONS, _LEAST_GAIN_FAULT = 4.0, 0.3
+_SMEARED = 2.5
 _LEAST_SAMPLES, _SAMPLES = 1024, 4096
 _EXPLAIN_EVERY_VIEWS, _MOST_WAITING_VIEWS = 256, 16
 _MOST_SINR = 1e6
@@ -57,9 +58,10 @@ class Misfit:
             self._cause, self._is_poor = None, False
             return []
         gains = view.parameters.gains
-        # Few channels cannot tell a moving source's smear from a moderate error in their gains.
-        is_vague = len(gains) <= 2 * subspace.count and any(t.is_moving for t in view.tracks)
-        odd = np.flatnonzero(np.abs(gains - 1) > self._gain_fault * (2.5 if is_vague else 1))
+        odd = (np.abs(gains - 1) > self._gain_fault).nonzero()[0]
+        if len(odd) and len(gains) <= 2 * subspace.count and any(t.is_moving for t in view.tracks):
+            # Few channels cannot tell a source's smear from a moderate error in their gains.
+            odd = odd[np.abs(gains[odd] - 1) > _SMEARED * self._gain_fault]
         # With one or two sources, the gains can soak up any error of the model.
         are_many_odd = len(odd) > max(len(gains) // 3, 1)
         limit = _FAIR_MISMATCH if self._is_poor else _POOR_MISMATCH
@@ -75,7 +77,7 @@ class Misfit:
         if self._cause:
             rows = observation.manifold.rows(view.fit.sources)
             self._presumed = {track.number: rows[track.sources[0]] for track in view.tracks}
-        faults = [] if are_many_odd else _gain_faults(gains, odd, observation.channels)
+        faults = [] if are_many_odd or not len(odd) else _gain_faults(gains, odd, observation)
         return [self._cause, *faults] if self._cause else faults
 
     def _examine(self, observation: Observation, subspace: Subspace) -> bool:
@@ -119,10 +121,10 @@ class Misfit:
         solution.unwanted = covariance - wanted_power * np.outer(response, response.conj())
 
 
-def _gain_faults(gains: Complex, odd: Indices, channels: Indices) -> list[str]:
+def _gain_faults(gains: Complex, odd: Indices, observation: Observation) -> list[str]:
     errors = np.log(gains[odd])
     parts = np.where(np.abs(errors.imag) > np.abs(errors.real), "phase", "gain")
     return [
         f"channel {channel}: {part} jump or miscalibration"
-        for channel, part in zip(channels[odd], parts, strict=True)
+        for channel, part in zip(observation.channels[odd], parts, strict=True)
     ]

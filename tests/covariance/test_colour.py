@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+
+from streamproc.covariance.colour import redundancy_of
+from tests.scenes import WING, circle, line, make_scene, noise
+from tests.streams import run, said, stream
+
+ANGLES_DEG = [11, -35, 50]
+
+
+@pytest.mark.parametrize(("share", "noise_share"), [(1, 1), (0.2, 0.2), (0.05, 0.05), (0.1, 1)])
+def test_redundancy_is_the_rate_over_the_bandwidth(rng, share, noise_share):
+    scene = make_scene(ANGLES_DEG, array=line(8))
+    found = redundancy_of(stream(scene, rng, 8192, share, noise_share))
+    assert (found.noise, found.sources) == pytest.approx((1 / noise_share, 1 / share), rel=0.15)
+
+
+def test_a_few_narrow_samples_are_not_counted_by_their_stop_band(rng):
+    samples = stream(make_scene(ANGLES_DEG, array=line(16)), rng, 8192, 0.05)
+    assert redundancy_of(samples[:128]).noise == pytest.approx(20, rel=0.3)
+
+
+def test_tones_leave_white_noise_white(rng):
+    tones = 30 * np.exp(1j * np.outer(np.arange(256), [0.1, 0.25, -0.3, 0.6]))
+    assert redundancy_of(tones @ make_scene().responses + noise(rng, 256, 23)).noise == 1
+
+
+@pytest.mark.parametrize(
+    ("array", "share", "noise_share", "block"),
+    [(WING, 0.05, 0.05, 1024), (circle(8), 0.02, 0.02, 4096), (line(16), 0.02, 1, 256)],
+)
+def test_a_narrow_stream_is_healthy_from_its_first_block(rng, array, share, noise_share, block):
+    scene = make_scene(ANGLES_DEG, [10, 40, 30], array)
+    many = run(array, stream(scene, rng, 20480, share, noise_share), block)
+    assert said(many) == set()
+    assert many[-1].estimate.source_count == 3
+    assert scene.loss_db(many[-1].w) < 0.5
+
+
+def test_a_real_offset_is_found_among_narrow_sources(rng):
+    samples = stream(make_scene(ANGLES_DEG, [0, 10, 10], line(8)), rng, 16384, 0.05)
+    samples[:, 2] += 5
+    assert run(line(8), samples)[-1].reasons == ("channel 2: DC offset",)
