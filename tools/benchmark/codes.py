@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from streamproc import Config, Processor, Weights
 from streamproc.config.weights import WeightsConfig
@@ -69,7 +70,8 @@ def _scene(
 def _play(config: Config, scene: Simulation) -> list[tuple[float, list[Weights]]]:
     """Seconds and weights without codes, and then for each hardware. They take turns."""
     config = config.updated(stream={"telemetry_timeout_s": 1e9})
-    processors = [Processor(config.updated(weights=keys)) for keys in ({}, *HARDWARE.values())]
+    # The first is left out: it pays for whatever is loaded or compiled on first use.
+    processors = [Processor(config.updated(weights=keys)) for keys in ({}, {}, *HARDWARE.values())]
     seconds, updates = np.zeros(len(processors)), [list[Weights]() for _ in processors]
     for first in range(0, _BLOCKS, _SETTLING):
         blocks = [scene.block(seq) for seq in range(first, first + _SETTLING)]
@@ -81,7 +83,7 @@ def _play(config: Config, scene: Simulation) -> list[tuple[float, list[Weights]]
             if first:
                 seconds[index] += time.process_time() - start_s
                 updates[index] += made
-    return list(zip(seconds.tolist(), updates, strict=True))
+    return list(zip(seconds.tolist(), updates, strict=True))[1:]
 
 
 def _changing(updates: list[Weights]) -> float:
@@ -89,4 +91,5 @@ def _changing(updates: list[Weights]) -> float:
 
 
 if __name__ == "__main__":
-    print(loss_table(), time_table(), sep="\n\n")
+    with threadpool_limits(1):
+        print(loss_table(), time_table(), sep="\n\n")
