@@ -85,6 +85,8 @@ class Search:
             return peaks
         last = tape.end - self._waveform.length + 1
         piece, budget = max(_LAGS_A_PIECE, 2 * self._waveform.length), _LAGS_AN_UPDATE
+        # A piece costs as much again as the pilot is long.
+        worthwhile = min(max(LEAST_LAGS, 2 * self._waveform.length), _LAGS_A_PIECE)
         while budget > 0 and tape.end >= self._resting_until:
             if self._next is None:
                 self._next = max(tape.unbroken, last - self._span - self._waveform.length)
@@ -95,7 +97,7 @@ class Search:
             # The whitening needs lags to learn from, which may lie on either side.
             first = max(min(self._next, last - LEAST_LAGS), tape.unbroken)
             lags = min(max(self._next + count - first, LEAST_LAGS), last - first)
-            is_due = count >= min(LEAST_LAGS, self._span - self._swept) or not self._swept
+            is_due = count >= min(worthwhile, self._span - self._swept) or not self._swept
             if count <= 0 or lags < LEAST_LAGS // 4 or not is_due:
                 break
             peaks += self._peaks(tape, first, lags, present)
