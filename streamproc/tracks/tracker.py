@@ -15,8 +15,6 @@ _MOST_SILENT = 32
 
 # In beamwidths: a source that moves is fitted as several, this close together.
 _SMEAR = 0.12
-# While no source has moved this far, the tracks are left alone for so many updates.
-_STILL, _MOST_STILL_UPDATES = 0.01, 15
 
 
 class Tracker:
@@ -26,17 +24,9 @@ class Tracker:
         self.attitude = AttitudeWatch()
         self._tracks: list[Track] = []
         self._numbers = itertools.count()
-        self._sightings: list[Sighting] = []
-        self._still_updates = 0
 
     def update(self, sightings: list[Sighting], now: Now, held: Container[Track] = ()) -> None:
         """Take the sources of a new covariance. The tracks in `held` are never forgotten."""
-        if self._is_still(sightings, now):
-            self._still_updates += 1
-            for track in self.heard:
-                track.hear(now)
-            return
-        self._sightings, self._still_updates = sightings, 0
         passing = passing_among(self._tracks, now)
         sighting_of, doubtful, _ = match(self._tracks, sightings, now)
         for one, other in doubtful:
@@ -70,14 +60,6 @@ class Tracker:
             for track in self._tracks
             if not track.sources and now.t_s - track.heard_s < 2 * track.longest_pause_s
         ]
-
-    def _is_still(self, sightings: list[Sighting], now: Now) -> bool:
-        if self._still_updates >= _MOST_STILL_UPDATES or len(sightings) != len(self._sightings):
-            return False
-        return now.to_array is None and all(
-            abs(new.level_db - old.level_db) < 1 and now.apart(new.u, old.u) < _STILL
-            for new, old in zip(sightings, self._sightings, strict=True)
-        )
 
     def _share_out(
         self, sighting_of: dict[Track, int], sightings: list[Sighting], now: Now

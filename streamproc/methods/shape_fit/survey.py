@@ -1,12 +1,13 @@
 """From a covariance to its sources, their tracks, and each beam's choice among them."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from streamproc.array.geometry import Geometry
-from streamproc.arraytypes import Complex, Real
+from streamproc.arraytypes import Complex, Indices, Real
 from streamproc.config import Config
 from streamproc.config.scene import Look
 from streamproc.kernels import dense
@@ -16,7 +17,7 @@ from streamproc.methods.base import ROUTINE_SHARE, Observation
 from streamproc.methods.shape_fit.choice import Choice, Chooser
 from streamproc.methods.shape_fit.faint import Faint
 from streamproc.methods.shape_fit.finder import DOUBTFUL_MISMATCH, Located, SourceFinder
-from streamproc.methods.shape_fit.fitting import Fit, Signal, signal_of, still_fits
+from streamproc.methods.shape_fit.fitting import Fit, signal_of, still_fits
 from streamproc.methods.shape_fit.foresight import Foreseen, foresee
 from streamproc.methods.shape_fit.labels import label
 from streamproc.methods.shape_fit.scope import Scope
@@ -35,6 +36,8 @@ _LEAST_BLUR = 0.004
 _SAME_PLACE = 0.125
 # A channel: fewer would cost more than the smear.
 _LEAST_SNAPSHOTS = 4
+# A view stands for this long, while no source has moved so many beamwidths.
+_VIEW_S, _STILL = 0.004, 0.02
 _UP = np.array([0.0, 0.0, 1.0])
 
 
@@ -63,7 +66,8 @@ class Survey:
             for beam, look in enumerate(self._looks)
         ]
         self._last: Surveyed | None = None
-        self._viewed_at = 0.0
+        self._fitted_at = -math.inf
+        self._viewed: tuple[float, Indices | None] = 0.0, None
         self._clock: tuple[int, float, float] | None = None
 
     def take_over(self, earlier: "Survey") -> None:
@@ -86,23 +90,24 @@ class Survey:
         self, observation: Observation, subspace: Subspace, aside: Aside
     ) -> Surveyed | None:
         """None while the sources are being searched for `aside`."""
-        signal = signal_of(
-            subspace.vectors, subspace.values, subspace.noise_power, observation.snapshots
-        )
+        self.scope.update(observation)
+        found, responses, powers = None, subspace.vectors, np.zeros(0)
+        if subspace.count:
+            if (found := self._find(observation, subspace, aside)) is None:
+                return None
+            responses, powers = _separated(found, observation, subspace)
         last = self._last
-        if last is not None and self._still_stands(last, observation, signal):
-            view = last.view
-            assert view.fit is not None
-            separated = _separated(view.fit, view.mismatch, observation, subspace)
-            return Surveyed(view, last.choices, *separated)
-        if (viewed := self._view(observation, subspace, signal, aside)) is None:
-            return None
-        view, powers = viewed
+        if last and found and self._still_stands(last.view, found, observation):
+            view, choices = last.view, last.choices
+            if not any(isinstance(choice.wanted, Faint) for choice in choices):
+                return Surveyed(view, choices, responses, powers)
+            view = view._replace(responses=responses)
+        else:
+            levels = levels_db(responses, powers, subspace.noise_power)
+            view = self._view(observation, found, responses, levels)
+            self._viewed = observation.end, observation.channels
         choices = [chooser.choose(view, observation, subspace) for chooser in self._choosers]
-        self._last, self._viewed_at = (
-            Surveyed(view, choices, view.responses, powers),
-            observation.end,
-        )
+        self._last = Surveyed(view, choices, responses, powers)
         return self._last
 
     def longest_memory(self, view: View) -> float | None:
@@ -126,59 +131,56 @@ class Survey:
         """For the next `snapshots`."""
         return foresee(view, self.tracker.pausing(view.now), snapshots * self._snapshot_s)
 
-    def _still_stands(self, last: Surveyed, observation: Observation, signal: Signal) -> bool:
-        fit = last.view.fit
-        return (
-            fit is not None
-            and observation.end - self._viewed_at < ROUTINE_SHARE * observation.snapshots
-            and observation.channels is self._finder.channels
-            and len(fit.responses) == len(signal.rows)
-            and not any(isinstance(choice.wanted, Faint) for choice in last.choices)
-            and still_fits(fit, signal)
+    def _find(self, observation: Observation, subspace: Subspace, aside: Aside) -> Located | None:
+        """The last fit, if that is recent and still explains the data; or else a new one."""
+        snapshots, finder = observation.snapshots, self._finder
+        signal = signal_of(subspace.vectors, subspace.values, subspace.noise_power, snapshots)
+        if (
+            (last := finder.last)
+            and observation.end - self._fitted_at < ROUTINE_SHARE * snapshots
+            and observation.channels is finder.channels
+            and len(last.fit.responses) == subspace.count
+            and still_fits(last.fit, signal)
+        ):
+            return last
+        self._fitted_at, model, now = (
+            observation.end,
+            observation.manifold.model(),
+            self._now(observation),
         )
+        return finder.find(model, signal, observation, partial(self._support, now=now), aside)
+
+    def _still_stands(self, view: View, found: Located, observation: Observation) -> bool:
+        """Whether the sources are so nearly where they were that the tracks would not change."""
+        viewed_at, channels = self._viewed
+        if view.fit is None or observation.channels is not channels:
+            return False
+        age, is_locked = observation.end - viewed_at, all(c.lock.is_firm for c in self._choosers)
+        is_recent = is_locked and age * self._snapshot_s < _VIEW_S
+        if not (is_recent or age < ROUTINE_SHARE * observation.snapshots):
+            return False
+        if view.fit is found.fit:
+            return True
+        now, then = found.fit.sources, view.fit.sources
+        return len(now) == len(then) and _farthest(now, then, view.now.metric) < _STILL
 
     def _view(
-        self, observation: Observation, subspace: Subspace, signal: Signal, aside: Aside
-    ) -> tuple[View, Real] | None:
-        """With each source's power."""
-        model, scope, finder, tracker = (
-            observation.manifold.model(),
-            self.scope,
-            self._finder,
-            self.tracker,
-        )
-        scope.update(observation)
+        self, observation: Observation, found: Located | None, responses: Complex, levels: Real
+    ) -> View:
+        model, finder, tracker = observation.manifold.model(), self._finder, self.tracker
         now = self._now(observation)
         held = [t for each in self._choosers for t in (each.lock.track, each.lock.former) if t]
-        if subspace.count == 0:
-            tracker.update([], now, held)
-            known = finder.carried_over(observation)
-            return View(model, known, now, [], subspace.vectors), np.zeros(0)
-
-        found = finder.find(model, signal, observation, lambda fit: self._support(fit, now), aside)
         if found is None:
-            return None
+            tracker.update([], now, held)
+            return View(model, finder.carried_over(observation), now, [], responses)
         fit = found.fit
-        responses, powers = _separated(fit, found.mismatch, observation, subspace)
-        labellings = tuple(label(finder.priors(0), fit, sectors) for sectors in scope.sectors)
-        levels = levels_db(responses, powers, subspace.noise_power)
+        labellings = tuple(label(finder.priors(0), fit, each) for each in self.scope.sectors)
         tracker.update(_sightings(found, responses, levels, labellings[0].listed), now, held)
         if any(track.is_moving for track in tracker.heard):
-            found.walls = no_walls(len(powers))  # they would hold it in the sector it was found in
+            found.walls = no_walls(len(levels))  # they would hold it in the sector it was found in
         trusts = not tracker.attitude.is_suspect and now.attitude_error < math.pi
-        tracks = tracker.heard
-        return View(
-            model,
-            fit.parameters,
-            now,
-            tracks,
-            responses,
-            fit,
-            labellings,
-            finder.acp,
-            found.mismatch,
-            trusts,
-        ), powers
+        fitted = fit, labellings, finder.acp, found.mismatch
+        return View(model, fit.parameters, now, tracker.heard, responses, *fitted, trusts)
 
     def _support(self, fit: Fit, now: Now) -> float:
         """The log likelihood of a fit's sources being where they are."""
@@ -204,11 +206,16 @@ class Survey:
         return Now(t_s, 2 * lag_s, aperture.metric, to_array, observation.attitude_error, mirror)
 
 
+def _farthest(now: Real, then: Real, metric: Real) -> float:
+    """The longest of the sources' moves, in beamwidths."""
+    return max(math.hypot(*move) for move in (now - then)[:, :3].dot(metric.T).tolist())
+
+
 def _separated(
-    fit: Fit, mismatch: float, observation: Observation, subspace: Subspace
+    found: Located, observation: Observation, subspace: Subspace
 ) -> tuple[Complex, Real]:
-    basis, noise_power = subspace.vectors, subspace.noise_power
-    is_doubtful = mismatch > DOUBTFUL_MISMATCH and subspace.count > 1
+    fit, basis, noise_power = found.fit, subspace.vectors, subspace.noise_power
+    is_doubtful = found.mismatch > DOUBTFUL_MISMATCH and subspace.count > 1
     samples = observation.recent_samples() if is_doubtful else basis[:0]
     excess = subspace.values[: subspace.count] - noise_power
     return separate(fit, Spectrum(basis, excess, noise_power, observation.snapshots), samples)
