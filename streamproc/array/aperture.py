@@ -83,4 +83,5 @@ def focus_of(geometry: Geometry, acp: Real | None = None) -> float:
 
 def _covariance(points: Real) -> Real:
     centred = points - points.mean(axis=0)
-    return centred.T @ centred / len(points)
+    covariance: Real = centred.T @ centred / len(points)
+    return covariance

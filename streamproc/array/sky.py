@@ -8,7 +8,7 @@ import numpy as np
 from streamproc.array.aperture import Aperture, aperture_of, focus_of
 from streamproc.array.geometry import Geometry, angles_of, directions, sources_at
 from streamproc.array.sectors import field_of_view, sector_grid
-from streamproc.arraytypes import Real
+from streamproc.arraytypes import Indices, Real
 
 Span = tuple[float, float]
 
@@ -70,7 +70,9 @@ class Sky:
             u = u[:, np.unique(keys, return_index=True)[1]]
         return at_ranges(u, self.nearest_m, curvatures)
 
-    def _ticks(self, geometry: Geometry, acp: Real | None, step: float) -> tuple[Real, Real, int]:
+    def _ticks(
+        self, geometry: Geometry, acp: Real | None, step: float
+    ) -> tuple[Real, Indices, int]:
         """The elevations, how many azimuths each takes, and how many ranges."""
         metric, (low, high) = aperture_of(geometry, acp).metric, self.elevations_deg
         along, across = np.linalg.svd(metric[:, :2], compute_uv=False)
@@ -147,7 +149,9 @@ def rim(centre: Real, reach: float) -> Real:
     """The directions `reach` radians left and right of `centre`, and above and below it, (3, 4)."""
     azimuth_deg, elevation_deg = angles_of(centre)
     right, up = directions(azimuth_deg + 90), directions(azimuth_deg, elevation_deg + 90)
-    return centre[:, None] * np.cos(reach) + np.array([-right, right, up, -up]).T * np.sin(reach)
+    aside = np.array([-right, right, up, -up]).T
+    edges: Real = centre[:, None] * np.cos(reach) + aside * np.sin(reach)
+    return edges
 
 
 def range_count(geometry: Geometry, acp: Real | None, nearest_m: float | None, step: float) -> int:

@@ -55,7 +55,7 @@ class ArrayConfig(Section):
         forward = np.array([0.0, 1.0, 0.0])
         if self.elements is not None:
             basis = two_ring_basis(self.elements, design, wavelength_m)
-            base = np.zeros(basis.shape[1:])
+            base: Real = np.zeros(basis.shape[1:])
             limits = np.outer(design, [0.2, 5.0])
             boresights = forward + basis.sum(axis=0)  # away from the ring's centre
         else:

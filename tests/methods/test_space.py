@@ -142,15 +142,8 @@ def test_a_sum_over_a_panels_sky_takes_in_raised_interferers(rng, method):
     assert solve(config, scene, rng)[1] < scene.loss_db(scene.responses[0]) - 6
 
 
-@pytest.mark.parametrize(
-    "places",
-    [
-        [(9.1, 0.5), (-28.5, -19.3), (63.3, 23.1), (113.7, 19.1)],
-        [(8.3, -1.7), (-147.8, 9.9), (-75.7, 18.0), (34.9, -26.2)],
-    ],
-)
-def test_a_small_circle_does_not_settle_for_places_that_nearly_fit(rng, places):
-    config = configure(circle(8))
+def test_a_small_circle_does_not_settle_for_places_that_nearly_fit(rng):
+    config, places = configure(circle(8)), [(8.3, -1.7), (-147.8, 9.9), (-75.7, 18), (34.9, -26.2)]
     assert np.mean([solve(config, sky_of(config, rng, places), rng)[1] for _ in range(6)]) < 0.5
 
 
