@@ -1,6 +1,6 @@
 """Run a realtime daemon through mixed faults, then check its memory and every counter.
 
-    python -m tools.soak [--minutes 10]
+    python -m tools.soak [--minutes 10] [--features none|flight|filters]
 
 The samples are simulated. The script keeps its own count of what it sends and receives.
 """
@@ -8,9 +8,11 @@ The samples are simulated. The script keeps its own count of what it sends and r
 import argparse
 import os
 import sys
+import tempfile
 import time
 from collections import Counter
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -19,15 +21,18 @@ import numpy as np
 import psutil
 import zmq
 
+from streamproc.array.manifold import Manifold
 from streamproc.arraytypes import Block
 from streamproc.config import Config
 from streamproc.messages.results import Weights
-from streamproc.messages.types import Frames, Snapshots
+from streamproc.messages.types import Attitude, Frames, Snapshots
+from streamproc.patterns import open_array
 from streamproc.rig.launch import launch, on_free_ports
 from streamproc.transport import wire
 from streamproc.transport.client import Link
 from streamproc.transport.packing import pack, unpack_map
 from streamproc.transport.sockets import Socket
+from tools import features
 
 CONFIG = {
     "array": {
@@ -75,7 +80,7 @@ class Soak:
         self.problems: Counter[str] = Counter()
         self.faults = 0
         self._link, self._length, self._paced = link, blocks_per_fault, paced
-        self._geometry, self._rng = link.config.array.build(), np.random.default_rng(1)
+        self._geometry, self._rng = open_array(link.config), np.random.default_rng(1)
         self._seq = self._tick = 0
         self._newest: tuple[int, int] = (-1, -1)
         self._due_s = time.monotonic()
@@ -83,7 +88,7 @@ class Soak:
         self._weights: Weights | None = None
         self._has_beam_reader = False
         self._reader = link.listen([b"weights"])
-        self._wait(lambda status: status["subscribed"] == ["weights"])
+        self._wait(lambda status: "weights" in status["subscribed"])
         self._healthy()
         self.counters()
 
@@ -221,19 +226,22 @@ class Soak:
         self._has_beam_reader = False
 
     def _count_what_was_missed(self, reader: Socket, first: int) -> None:
-        serials = [first - 1]
+        serials: dict[bytes, list[int]] = {}
         while reader.poll(500):
-            serials.append(unpack_map(reader.recv_multipart()[1])["serial"])
-        missed = np.diff([*serials, self.expected["beams_sent"] + 1]) - 1
-        self.expected["messages_skipped"] += int(missed.sum())
-        self.expected["reader_stalls"] += int(np.count_nonzero(missed))
+            topic, header, _ = reader.recv_multipart()
+            serials.setdefault(topic, [first - 1]).append(unpack_map(header)["serial"])
+        for received in serials.values():
+            missed = np.diff([*received, self.expected["beams_sent"] + 1]) - 1
+            self.expected["messages_skipped"] += int(missed.sum())
+            self.expected["reader_stalls"] += int(np.count_nonzero(missed))
         self._close_beam_reader(reader)
 
     def _read_weights(self) -> None:
         while isinstance(weights := self._link.receive(self._reader, 0), Weights):
-            self._weights = weights
-            self._reasons.update(weights.reasons)
-            self.expected.update(weights_sent=1, weights_held=int(weights.state == "held"))
+            if weights.name is None:
+                self._weights = weights
+                self._reasons.update(weights.reasons)
+                self.expected.update(weights_sent=1, weights_held=int(weights.state == "held"))
             if not np.isfinite(weights.w).all():
                 self.problems["weights that are not finite"] += 1
 
@@ -254,12 +262,19 @@ class Soak:
         swing = np.sin(self._tick / 500)
         return [0.495 + 0.04 * swing, 0.99 + 0.08 * swing]
 
+    def _yaw_deg(self) -> float:
+        """With the features on, the aircraft weaves."""
+        return 8 * float(np.sin(self._tick / 300)) * self._link.config.scene.follow
+
     def _make(self) -> Snapshots:
         self._seq, self._tick = self._seq + 1, self._tick + 1
         size = (SNAPSHOTS, 2 * (len(ANGLES_DEG) + self._geometry.channels))
         random = self._rng.standard_normal(size, np.float32).view(np.complex64) / 2**0.5
         signals, noise = np.split(random, [len(ANGLES_DEG)], axis=1)
-        responses = self._geometry.steering(ANGLES_DEG, self._shape()) * AMPLITUDES
+        if self._link.config.pilot.file:
+            signals[: len(features.PILOT), 0] = features.PILOT
+        manifold = Manifold.uncoupled(self._geometry, np.array(self._shape()))
+        responses = manifold.response(np.subtract(ANGLES_DEG, self._yaw_deg())) * AMPLITUDES
         block = noise + signals @ responses.T.astype(np.complex64)
         return Snapshots(self._seq, self._seq * BLOCK_NS, block)
 
@@ -269,6 +284,9 @@ class Soak:
 
     def _send_with_telemetry(self, message: Snapshots) -> None:
         self._send_telemetry(message.t_ns)
+        if self._link.config.scene.follow:
+            self._link.send(wire.encode_input(Attitude(message.t_ns, 0, 0, self._yaw_deg())))
+            self.expected.update(messages_received=1, telemetry_accepted=1)
         self._send(message)
 
     def _send_telemetry(self, t_ns: int) -> None:
@@ -293,8 +311,15 @@ class Soak:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--minutes", type=float, default=10.0, help="at least three rounds are run")
-    duration_s = 60 * parser.parse_args().minutes
-    with launch(on_free_ports(Config.from_dict(CONFIG))) as daemon, daemon.link() as link:
+    parser.add_argument("--features", choices=features.NAMES, default="flight")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        sections = features.sections(arguments.features, Path(folder))
+        return _run(Config.from_dict(CONFIG).updated(**sections), 60 * arguments.minutes)
+
+
+def _run(config: Config, duration_s: float) -> int:
+    with launch(on_free_ports(config)) as daemon, daemon.link() as link:
         process, soak, start_s = psutil.Process(daemon.process.pid), Soak(link), time.monotonic()
         start_cpu_s, resident_mb = sum(process.cpu_times()[:2]), list[float]()
         while (elapsed_s := time.monotonic() - start_s) < duration_s or len(resident_mb) < 3:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from streamproc.methods.shape_fit.finder import SourceFinder
+from streamproc.methods.shape_fit import finder
 from tests.scenes import (
     ANGLES_DEG,
     RADII_M,
@@ -44,8 +44,8 @@ def test_without_memory_every_block_stands_alone(rng):
 
 
 def test_a_steady_scene_is_searched_once(rng, monkeypatch):
-    searches, search = [], SourceFinder._search
-    monkeypatch.setattr(SourceFinder, "_search", lambda *a: searches.append(1) or search(*a))
+    searches, search = [], finder._search
+    monkeypatch.setattr(finder, "_search", lambda *a: searches.append(1) or search(*a))
     settle(make_processor(), make_scene(gains=receiver_gains(rng, 23)), rng, blocks=100)
     assert len(searches) == 1
 

@@ -15,7 +15,7 @@ from streamproc.arraytypes import Block
 from streamproc.rig.launch import launch, on_free_ports
 from tools.benchmark.layout import markdown
 from tools.benchmark.scene import blocks_of, simulate, wing_config
-from tools.benchmark.wire import Sender, _flat_out
+from tools.benchmark.wire import Sender, flat_out
 
 _SNAPSHOTS, _BLOCKS, _TURNS = 4096, 16, 3
 _SUBBANDS: dict[str, Any] = {"beamformer": {"subbands": 32}}
@@ -34,7 +34,7 @@ def table() -> str:
         for sections, skew, _ in (({}, 0.0, 1.0), *_CASES.values()):
             daemon = stack.enter_context(launch(on_free_ports(wing_config(**sections))))
             senders.append((Sender(stack.enter_context(daemon.link())), _pool(skew)))
-        rates = np.array([[_flat_out(*each) for each in senders] for _ in range(_TURNS)])
+        rates = np.array([[flat_out(*each) for each in senders] for _ in range(_TURNS)])
     medians, shares = np.median(rates, axis=0) / 1e6, np.median(rates / rates[:, :1], axis=0)
     rows = [["None", f"{medians[0]:.1f}", "", "", ""]]
     for (name, (*_, least)), rate, share in zip(

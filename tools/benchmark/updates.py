@@ -1,5 +1,6 @@
 """The library's time from a block to its weights, beside cvxpy and other packages."""
 
+import itertools
 import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
@@ -16,21 +17,22 @@ from tools.benchmark.layout import markdown
 from tools.benchmark.scene import blocks_of, line_config, simulate, wing_config
 
 Contender = Callable[[Block], Complex]
-_TURNS, _TURN_S = 7, 0.05
+# A turn is long enough to hold a full update, even in a steady scene.
+_TURNS, _TURN_S, _LEAST_BLOCKS = 7, 0.05, 33
 
 
 def race(contenders: dict[str, Contender], blocks: Sequence[Block]) -> dict[str, float]:
-    """Mean seconds a block, in each contender's best turn. They take turns on the same blocks."""
-    best, done = dict.fromkeys(contenders, np.inf), dict.fromkeys(contenders, 0)
+    """Mean seconds a block, in each contender's median turn. They take turns on the same blocks."""
+    streams = {name: itertools.cycle(blocks) for name in contenders}
+    turns: dict[str, list[float]] = {name: [] for name in contenders}
     for _ in range(_TURNS):
         for name, call in contenders.items():
             start_s, count = time.perf_counter(), 0
-            while count < 8 or time.perf_counter() - start_s < _TURN_S:
-                call(blocks[(done[name] + count) % len(blocks)])
+            while count < _LEAST_BLOCKS or time.perf_counter() - start_s < _TURN_S:
+                call(next(streams[name]))
                 count += 1
-            best[name] = min(best[name], (time.perf_counter() - start_s) / count)
-            done[name] += count
-    return best
+            turns[name].append((time.perf_counter() - start_s) / count)
+    return {name: float(np.median(seconds)) for name, seconds in turns.items()}
 
 
 def library(config: Config, **beamformer: object) -> Contender:
@@ -41,7 +43,7 @@ def library(config: Config, **beamformer: object) -> Contender:
     return lambda block: processor.process(block).w
 
 
-def cvxpy_over_direct() -> float:
+def _cvxpy_over_direct() -> float:
     """The time of a whole `md-incm` update through cvxpy, over that with the direct solver."""
     config = wing_config(beamformer={"method": "md-incm"})
     with warnings.catch_warnings(action="ignore"):  # cvxpy's, about its tolerances
@@ -50,7 +52,13 @@ def cvxpy_over_direct() -> float:
     return seconds["cvxpy"] / seconds["direct"]
 
 
-def single_precision_cost_db(inr_db: float) -> float:
+def precision_table() -> str:
+    levels_db = (30, 37, 60)  # 37 dB is about the most that is summed in float32
+    rows = [[f"{inr_db} dB", f"{_single_precision_cost_db(inr_db):.4f} dB"] for inr_db in levels_db]
+    return markdown(["Interferers", "Worst of 50 updates"], rows)
+
+
+def _single_precision_cost_db(inr_db: float) -> float:
     """The most SINR that complex64 input loses, in any update, against the same as complex128."""
     config = wing_config()
     simulation = simulate(config, 4096, inr_db)
@@ -73,7 +81,24 @@ def methods_table() -> str:
         }
         *times_s, unit_s = race(contenders, blocks).values()
         rows.append([f"`{method}`", *(f"{1e6 * s:.0f} µs, {s / unit_s:.1f}" for s in times_s)])
-    return markdown(["Method", "Tracking", "Every block alone"], rows)
+    return (
+        f"{markdown(['Method', 'Steady', 'Every block alone'], rows)}\n\n"
+        f"`md-incm` takes {_cvxpy_over_direct():.0f} times as long with cvxpy"
+    )
+
+
+def beams_table() -> str:
+    """In a turn, where every update is a full one."""
+    more = [{"name": f"beam{n}", "look_deg": at} for n, at in enumerate((-18.0, -8.0, 22.0))]
+    blocks, seconds = blocks_of(simulate(wing_config(), 256, drift_deg_s=30.0), 400), []
+    for beams in _TURNS * [[], more]:
+        process = library(wing_config(scene={"beams": beams, "interferers_deg": None}))
+        start_s = time.process_time()
+        for block in blocks:
+            process(block)
+        seconds.append(time.process_time() - start_s)
+    one_s, all_s = np.reshape(seconds, (-1, 2)).min(axis=0)
+    return f"Each further beam adds {(all_s / one_s - 1) / len(more):.0%} to an update"
 
 
 def channels_table(counts: Iterable[int] = (4, 8, 16, 32, 64, 128, 256)) -> str:
@@ -81,7 +106,7 @@ def channels_table(counts: Iterable[int] = (4, 8, 16, 32, 64, 128, 256)) -> str:
     for channels in counts:
         config = line_config(channels)
         contenders = {method: library(config, method=method) for method in ("shape-fit", "md-incm")}
-        seconds = race(contenders, blocks_of(simulate(config, 4096), 8))
+        seconds = race(contenders, blocks_of(simulate(config, 256), 128))
         rows.append([str(channels), *(f"{1e3 * s:.2f} ms" for s in seconds.values())])
     return markdown(["Channels", "`shape-fit`", "`md-incm`"], rows)
 
