@@ -8,6 +8,8 @@ from streamproc.array.geometry import Geometry
 from streamproc.config import Config
 from streamproc.config.documents import load_document
 from streamproc.errors import InputError
+from streamproc.pipeline.filter_plan import filter_stages, refusal
+from streamproc.receivers.wiring import Receivers
 from streamproc.simulation.scenario import Scenario
 from streamproc.simulation.spectra import Spectra
 
@@ -38,6 +40,8 @@ def check_against(config: Config, scenario: Scenario) -> None:
     _check_sources(scenario, geometry, config)
     _check_bands(scenario, config)
     _check_elements(scenario, geometry, config)
+    if scenario.correlator:
+        _check_unfiltered(config, geometry)
     truth = scenario.coupling.truth
     if truth != "none" and _table_identity(truth) == _table_identity(config.coupling.table):
         raise InputError(
@@ -117,6 +121,11 @@ def _check_bands(scenario: Scenario, config: Config) -> None:
             )
     if scenario.wideband and rate_hz / 2 + config.band.offset_hz >= config.array.carrier_hz:
         raise InputError("wideband: the input's band reaches down to 0 Hz")
+
+
+def _check_unfiltered(config: Config, geometry: Geometry) -> None:
+    if stages := filter_stages(config, Receivers.from_config(config.receivers, geometry.channels)):
+        raise InputError(refusal("correlator: leaves no samples to filter", stages))
 
 
 def _check_elements(scenario: Scenario, geometry: Geometry, config: Config) -> None:

@@ -66,6 +66,15 @@ def test_refusals_name_the_file_and_the_cause(tmp_path, text, cause):
     assert cause in str(refusal.value)
 
 
+def test_a_correlator_is_refused_where_the_daemon_would_reject_every_block(tmp_path):
+    with pytest.raises(InputError, match=r"correlator: .* receivers\.equalise"):
+        load(
+            tmp_path,
+            "duration_s = 1\ncorrelator = true",
+            CONFIG.updated(receivers={"equalise": True}),
+        )
+
+
 def test_the_processors_table_is_recognised_under_another_spelling(tmp_path):
     (tmp_path / "lab").mkdir()
     config = CONFIG.updated(coupling={"table": str(tmp_path / "lab" / "table.toml")})
