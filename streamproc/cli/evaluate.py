@@ -8,6 +8,7 @@ import click
 from tqdm import tqdm
 
 from streamproc.cli.options import PATH
+from streamproc.cli.outputs import check_outputs
 from streamproc.config import load_config
 from streamproc.errors import InputError
 from streamproc.methods.registry import METHOD_NAMES
@@ -71,8 +72,8 @@ def command(
     if seed is not None:
         studies = [replace(study, scenario=study.scenario.updated(seed=seed)) for study in studies]
     paths = {study.name: [out / f"{study.name}{end}" for end in _ENDINGS] for study in studies}
-    if not force and (taken := [p for group in paths.values() for p in group if p.exists()]):
-        raise InputError(f"{taken[0]} already exists; use another --out, or --force")
+    reads = [(study.config, study.scenario) for study in studies]
+    check_outputs([path for group in paths.values() for path in group], force, reads)
     out.mkdir(parents=True, exist_ok=True)
 
     methods, results = tuple(dict.fromkeys(methods)) or METHOD_NAMES, []

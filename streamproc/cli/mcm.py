@@ -89,7 +89,9 @@ def build(
     out = out / INDEX_NAME if out.is_dir() or not out.suffix else out
     found = _find_states(config, folder, states, pattern, unit)
     exports = [folder / name for name in building.find_exports(folder)]
-    check_outputs([out], force, config, states, exports, [s.path_from(folder) for s in found])
+    # The config's own table is not read, and may well be the one to replace.
+    bare = config.updated(coupling={"table": "none"})
+    check_outputs([out], force, bare, states, exports, [s.path_from(folder) for s in found])
     given = {key: value for key, value in index_keys.items() if value is not None}
     try:
         index = validate(Index, {**_kept(out, given), **given, "state": found})
@@ -185,12 +187,13 @@ def _kept(index: Path, given: dict[str, object]) -> dict[str, object]:
     if not index.exists():
         return {}
     try:
-        kept = {key: value for key, value in settings_in(index).items() if key not in given}
+        settings = settings_in(index)
     except InputError as error:
-        if index.suffix.lower() != ".toml":  # such as the config's list of positions
-            raise InputError(f"{index}: not an index, so --force leaves it alone") from None
         _warn(f"{error}; so none of its ports, load_ohm or description can be kept")
         return {}
+    if settings is None:
+        raise InputError(f"{index}: not an index, so --force leaves it alone")
+    kept = {key: value for key, value in settings.items() if key not in given}
     if kept:
         click.echo(printable(f"Keeping {', '.join(kept)} from {index}."))
     return kept

@@ -7,7 +7,9 @@ from pathlib import Path
 import click
 from pydantic import BaseModel
 
+from streamproc.config.coupling import CouplingConfig
 from streamproc.errors import InputError
+from streamproc.tables.index import find_index, read_index
 
 _SIGMF_PAIR = (".sigmf-meta", ".sigmf-data")
 
@@ -19,7 +21,7 @@ def check_outputs(outputs: Iterable[Path], force: bool, *reads: object) -> None:
     is a path, a config, or a list of such. Links and other spellings of a path are seen through.
     """
     existing = [path for path in outputs if path.exists()]
-    for read in _paths_in([_arguments(), *reads]):
+    for read in _paths_in([_arguments(), *reads]) if existing else ():
         for path in existing:
             with suppress(OSError):
                 if path.samefile(read):
@@ -40,9 +42,19 @@ def _arguments() -> list[object]:
 
 def _paths_in(value: object) -> Iterator[Path]:
     if isinstance(value, Path):
-        yield from map(value.with_suffix, _SIGMF_PAIR) if value.suffix in _SIGMF_PAIR else [value]
+        stem = value.with_suffix("") if value.suffix in _SIGMF_PAIR else value
+        yield from (value, *(Path(f"{stem}{suffix}") for suffix in _SIGMF_PAIR))
+    elif isinstance(value, CouplingConfig):
+        yield from _table_files(value.table)
     elif isinstance(value, BaseModel):
         yield from _paths_in(list(vars(value).values()))
     elif isinstance(value, list | tuple | set):
         for item in value:
             yield from _paths_in(item)
+
+
+def _table_files(table: str) -> Iterator[Path]:
+    if table not in ("none", "builtin"):
+        with suppress(InputError, OSError):  # whatever reads the table says what is wrong with it
+            yield (index := find_index(Path(table)))
+            yield from (state.path_from(index.parent) for state in read_index(index).state)

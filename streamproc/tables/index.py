@@ -93,9 +93,14 @@ def read_index(path: Path) -> Index:
     return load_document(Index, path)
 
 
-def settings_in(path: Path) -> dict[str, Any]:
-    """What the index at `path` says besides its states. They need not be valid."""
-    keys = read_toml(path)
+def settings_in(path: Path) -> dict[str, Any] | None:
+    """What the index at `path` says besides its states, valid or not. None if it is no index."""
+    try:
+        keys = read_toml(path)
+    except InputError:
+        if path.suffix.lower() == ".toml":
+            raise
+        return None
     if "state" not in keys and not Index.model_fields.keys() >= keys.keys():
-        raise InputError(f"{path}: not a table's index")
+        return None
     return {key: value for key, value in keys.items() if key not in ("version", "state")}

@@ -31,7 +31,7 @@ def test_a_users_scenario_gives_csv_and_plots(tmp_path, evaluate):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ([], "example2.csv already exists"),
+        ([], "example2.csv: already exists"),
         (["--study", "example4"], "choose from example1, example2"),
         ([templates.CONFIG], "need both CONFIG and SCENARIO"),
         (["--set", "scene.look_deg=0"], "need both CONFIG and SCENARIO"),
@@ -45,3 +45,11 @@ def test_refusals(tmp_path, evaluate, arguments, cause):
     assert status == 2
     assert cause in error
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_force_never_replaces_what_is_read(tmp_path, evaluate):
+    rows = "".join(f"{channel},0,0\n" for channel in range(23))
+    (sheet := tmp_path / "snr.csv").write_text(f"channel,gain_db,phase_deg\n{rows}")
+    files, setting = (templates.CONFIG, templates.SCENARIO), f"receivers.calibration={sheet}"
+    status, _, error = evaluate(*files, "--study", "snr", "--set", setting, "--force")
+    assert (status, "reads that file" in error) == (2, True)

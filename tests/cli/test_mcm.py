@@ -121,6 +121,12 @@ def test_force_never_replaces_what_is_read(mcm, path):
     assert (status, "reads that file" in output, Path(path).read_bytes()) == (2, True, before)
 
 
+def test_force_leaves_another_toml_file_alone(mcm):
+    Path("scenario.toml").write_text("duration_s = 1\n")
+    assert mcm(f"{BUILD} --out scenario.toml --force")[0] == 2
+    assert Path("scenario.toml").read_text() == "duration_s = 1\n"
+
+
 def test_building_again_keeps_the_settings_that_are_not_given(mcm):
     mcm(f"{BUILD} --ports 23-1 --load-ohm 50")
     index = Path("lab/table.toml")
@@ -128,7 +134,7 @@ def test_building_again_keeps_the_settings_that_are_not_given(mcm):
     before = index_at()
     assert "Keeping description, load_ohm, ports" in mcm(f"{BUILD} --force")[1]
     assert index_at() == before
-    mcm(f"{BUILD} --force --load-ohm 75")
+    mcm(f"{BUILD} --force --load-ohm 75 --set coupling.table=lab")
     assert index_at() == before | {"load_ohm": [75, 0]}
 
 

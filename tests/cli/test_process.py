@@ -89,6 +89,14 @@ def test_force_never_replaces_what_is_read(process, tmp_path, given):
     assert "this command reads that file" in errors
 
 
+def test_force_spares_the_coupling_table_s_files(process, tmp_path):
+    (folder := tmp_path / "out").mkdir()
+    np.savez(folder / "weights.npz", C=np.eye(23))
+    (folder / "table.toml").write_text('[[state]]\nacp = [0.5, 1.0]\nfile = "weights.npz"\n')
+    status, _, errors = process("a.npy", "--force", "--set", f"coupling.table={folder}")
+    assert (status, "this command reads that file" in errors) == (2, True)
+
+
 def test_a_failure_midway_leaves_nothing(process, tmp_path):
     aim = {"look_deg": 999.0, "interferers_deg": None}
     write_run(tmp_path / "run", Snapshots(0, 0, SAMPLES), Event("steer", aim))
