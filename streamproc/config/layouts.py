@@ -68,7 +68,7 @@ class Panel(Section):
     def positions(self) -> Real:
         across, along = np.meshgrid(*map(_centred, self.panel))
         axes = np.eye(3)[[0, 2 if self.facing == "forward" else 1]]
-        return np.c_[across.ravel(), along.ravel()] * self.spacing_m @ axes
+        return np.asarray(np.c_[across.ravel(), along.ravel()] * self.spacing_m @ axes)
 
     @model_validator(mode="after")
     def _check_size(self) -> Self:

@@ -30,8 +30,7 @@ def read_calibration_sheet(path: Path, channels: int) -> Complex:
     order = sheet.column(*_CHANNEL).order(channels, "channel")
     gain = _amplitudes(sheet.column("gain_db", *_GAIN, units={"db": 1, "linear": 1}))
     phase_deg = _phases_deg(sheet.column("phase_deg", *_PHASE, units=DEGREES))
-    gains: Complex = gain * np.exp(1j * np.radians(phase_deg))
-    return gains[order]
+    return np.asarray(gain * np.exp(1j * np.radians(phase_deg)), complex)[order]
 
 
 def _amplitudes(column: Column) -> Real:

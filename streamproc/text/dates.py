@@ -107,7 +107,7 @@ def _understand(form: str) -> _Form | None:
     is_dated = len(numbers) + len(months) == 3 and set(lengths) <= {1, 2, 4}
     if not (is_dated or (clock and not rest.strip())):
         return None
-    orders = ORDERS if lengths[-1:] != [4] else ORDERS[:2]
+    orders: tuple[str, ...] = ORDERS if lengths[-1:] != [4] else ORDERS[:2]
     if lengths[:1] == [4]:
         orders = ("ymd",)
     elif months or "0.0" in rest:

@@ -136,11 +136,11 @@ def _factor(factor: float) -> tuple[int, int]:
 def _floats(mantissa: NDArray[np.uint64], multiple: int, power: Any) -> Real:
     # One operation on two exact floats is rounded correctly. The rest need a wider type.
     is_short = int(mantissa.max()) * multiple < 2**53 and np.abs(power).max() <= 22
-    kind = np.float64 if is_short else np.longdouble
+    kind: Any = np.float64 if is_short else np.longdouble
     with np.errstate(all="ignore"):
         exponents, which = np.unique(np.abs(power), return_inverse=True)
         value, scale = mantissa.astype(kind) * kind(multiple), (kind(10) ** exponents)[which]
-        return np.where(power < 0, value / scale, value * scale).astype(float)
+        return np.asarray(np.where(power < 0, value / scale, value * scale), float)
 
 
 def _wholes(mantissa: NDArray[np.uint64], multiple: int, power: Any) -> NDArray[np.int64]:

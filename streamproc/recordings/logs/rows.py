@@ -130,7 +130,7 @@ def _cut_short(sheet: Sheet, clock: Clock, readings: list[Readings]) -> InputErr
     is_cut = False
     if sheet.loose_end.cells is clock.column.cells:
         steps = np.diff(clock.known_ns)
-        is_cut = len(steps) > 1 and steps[-1] <= 0 and (steps[:-1] > 0).all()
+        is_cut = len(steps) > 1 and steps[-1] <= 0 and bool((steps[:-1] > 0).all())
     for each in readings:
         if sheet.loose_end.cells is each.column.cells:
             places = each.places[each.is_believable]
