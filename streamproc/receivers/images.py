@@ -11,6 +11,7 @@ The beam is formed from the samples as they came, so the images are then nulled 
 import numpy as np
 
 from streamproc.arraytypes import Complex, Indices
+from streamproc.covariance.colour import Redundancy
 from streamproc.covariance.history import History
 from streamproc.covariance.rationing import Ration
 from streamproc.receivers.health import Health
@@ -22,6 +23,8 @@ _STIFFNESS = 30.0
 _STEPS = 4
 # Images below this many times the noise, after array gain, do no harm.
 _HARMLESS = 0.5
+# Chance shows a harm of about one for each channel, over the independent snapshots.
+_CHANCE = 6.0
 # Two tones at opposite frequencies look like a far worse imbalance than any receiver has.
 _WORST_TYPICAL = 0.08
 
@@ -36,7 +39,14 @@ class Images:
         self._is_due, self._is_suspected = True, False
         self._looks = Ration(3, 256)
 
-    def update(self, history: History, health: Health, snapshots: float, has_changed: bool) -> bool:
+    def update(
+        self,
+        history: History,
+        health: Health,
+        snapshots: float,
+        has_changed: bool,
+        colour: Redundancy,
+    ) -> bool:
         """Whether the imbalance is now taken to be another. `snapshots` are the new ones."""
         self._looks.tick()
         self._idle += 1
@@ -57,10 +67,10 @@ class Images:
         if not is_close:
             self._is_suspected = self._is_due = _is_suspect(samples, health)
             self._idle = 0
-            return self._is_due and self.update(history, health, 0.0, has_changed=False)
+            return self._is_due and self.update(history, health, 0.0, False, colour)
         self._is_due = self._is_suspected = False
         self._idle, self.imbalance = 0, None
-        if (found := imbalance_of(samples)) is not None:
+        if (found := imbalance_of(samples, colour.noise * colour.scatter)) is not None:
             self.imbalance = np.zeros(history.newest.shape[1], dtype=complex)
             self.imbalance[channels] = found
         if before is None or self.imbalance is None:
@@ -82,8 +92,8 @@ def image_covariance(covariance: Complex, imbalance: Complex) -> Complex:
     return covariance.conj() * np.outer(imbalance, imbalance.conj())
 
 
-def imbalance_of(samples: Complex) -> Complex | None:
-    """ε, (M,), of (n, M) snapshots with no mean, or None if their images do no harm."""
+def imbalance_of(samples: Complex, redundancy: float) -> Complex | None:
+    """ε, (M,), of (n, M) snapshots with no mean, or None if no harm from images shows."""
     count, size = samples.shape
     plain, pseudo = samples.T @ samples.conj() / count, samples.T @ samples / count
     found = np.zeros(size, dtype=complex)
@@ -96,7 +106,9 @@ def imbalance_of(samples: Complex) -> Complex | None:
         slope = (precision * left.T).sum(axis=1) - _STIFFNESS * found
         found = found + _step(precision, covariance, slope)
     harm = np.vdot(precision, image_covariance(covariance, found)).real
-    return found if harm > _HARMLESS and np.median(np.abs(found)) < _WORST_TYPICAL else None
+    chance = _CHANCE * size / max(count / redundancy - size, 1e-3)
+    is_plausible = np.median(np.abs(found)) < _WORST_TYPICAL
+    return found if is_plausible and harm > max(_HARMLESS, chance) else None
 
 
 def _is_suspect(samples: Complex, health: Health) -> bool:

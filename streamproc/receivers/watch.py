@@ -51,7 +51,9 @@ class Watch:
         in_use = health.channels if health and len(health.channels) else self._allowed
         self.colour.update(history, in_use, self._had_changed)
         redundancy, fresh, keep = self.colour.redundancy, batch.moments, batch.keep
-        if health and self.images.update(history, health, fresh.weight, self._had_changed):
+        if health and self.images.update(
+            history, health, fresh.weight, self._had_changed, redundancy
+        ):
             keep = 0.0
         if self.images.imbalance is not None:
             fresh = _measured_without_images(batch, fresh, self.images.imbalance)

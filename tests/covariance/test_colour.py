@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from streamproc.covariance.colour import redundancy_of
+from streamproc.receivers.images import imbalance_of
 from tests.scenes import WING, circle, line, make_scene, noise
 from tests.streams import run, said, stream
 
@@ -35,6 +36,12 @@ def test_a_narrow_stream_is_healthy_from_its_first_block(rng, array, share, nois
     assert said(many) == set()
     assert many[-1].estimate.source_count == 3
     assert scene.loss_db(many[-1].w) < 0.5
+
+
+def test_chance_in_a_narrow_stream_is_no_iq_imbalance(rng):
+    for _ in range(5):
+        samples = stream(make_scene(ANGLES_DEG, [20, 30, 40]), rng, 8192, 0.012)[:4096]
+        assert imbalance_of(samples - samples.mean(axis=0), 1 / 0.012) is None
 
 
 def test_a_real_offset_is_found_among_narrow_sources(rng):
