@@ -28,7 +28,7 @@ def linked_groups(is_linked: Mask) -> Indices:
     """For each channel, the lowest that it is linked to, directly or through others."""
     groups = is_linked.argmax(axis=1)
     if not groups.any() and is_linked[0].all():
-        return groups
+        return np.asarray(groups)
     groups = np.arange(len(is_linked))
     while True:
         lowest = np.where(is_linked, groups, groups[:, None]).min(axis=1)

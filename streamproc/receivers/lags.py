@@ -69,10 +69,10 @@ def vetted(samples: Complex, lags: Indices) -> Indices:
     scatter = both.T @ both.conj()
     scatter += 1e-9 * np.diag(scatter.diagonal() + 1)
     chosen = np.arange(len(lags))
-    for unmoved, channel in enumerate(moved, len(lags)):
+    for unmoved, channel in enumerate(moved.tolist(), len(lags)):
         others, pair = np.delete(chosen, channel), [channel, unmoved]
         shared = scatter[np.ix_(others, pair)]
-        explained = np.vecdot(
+        explained = np.linalg.vecdot(
             shared, np.linalg.solve(scatter[np.ix_(others, others)], shared), axis=0
         )
         with_lag, without = 1 - explained.real / scatter.diagonal()[pair].real

@@ -77,7 +77,8 @@ def match(
     echo_prior = _ECHO_PRIOR / np.sqrt(np.abs(echo_lags(reach)))
     prior = np.concatenate([[_DELAY_PRIOR], echo_prior, echo_prior])
     coarse = basis.reshape(*cycles.shape, -1).mean(axis=1)
-    terms, after = np.zeros((samples.shape[1], len(prior))), focus(start)
+    terms: Real = np.zeros((samples.shape[1], len(prior)))
+    after = focus(start)
     for bands, depth_db in _STAGES if found.any() else ():
         for _ in range(_MOST_STEPS):
             shared = after if found.all() else after[..., found]
@@ -98,7 +99,7 @@ def match(
 def cycles_of(spectrum: Spectrum) -> Real:
     """The frequency of each bin, (CELLS, bins in a cell)."""
     count = spectrum.shape[0] * spectrum.shape[1]
-    return (np.arange(count) / count - 0.5).reshape(spectrum.shape[:2])
+    return np.reshape(np.linspace(-0.5, 0.5, count, endpoint=False), spectrum.shape[:2])
 
 
 def covariances(spectrum: Spectrum, bands: int) -> Complex:

@@ -81,7 +81,7 @@ def _judge(found: Match, snapshots: int, names: Sequence[int]) -> tuple[Measurem
     )
     filled[energies.argmax()] = True
     errors = (
-        np.vecdot(signal[filled, :, None], rest[filled], axis=1) / energies[filled, None] / gains
+        np.linalg.vecdot(signal[filled, :, None], rest[filled], axis=1) / energies[filled, None] / gains
     )
     leak = energies[filled] @ (np.abs(errors) ** 2).mean(axis=1)
     # Part of the leak is only the noise of measuring it. The fit has taken in some noise too.
@@ -142,7 +142,7 @@ def _check_all_hear(is_deaf: Mask, names: Sequence[int]) -> None:
             "was the source on?"
         )
     if is_deaf.any():
-        deaf = ", ".join(str(names[index]) for index in np.flatnonzero(is_deaf))
+        deaf = ", ".join(str(names[index]) for index in np.flatnonzero(is_deaf).tolist())
         subject = f"channel {deaf} has" if is_deaf.sum() == 1 else f"channels {deaf} have"
         raise InputError(
             f"{subject} no signal in common with the others, within {MAX_LAG} samples; "

@@ -58,4 +58,4 @@ def echo_lags(reach: int) -> Real:
 
 def echo_basis(cycles: Real, reach: int) -> Complex:
     """(frequencies, 2L)."""
-    return np.exp(-2j * np.pi * np.outer(cycles, echo_lags(reach))) - 1
+    return np.asarray(np.exp(-2j * np.pi * np.outer(cycles, echo_lags(reach))) - 1)

@@ -21,7 +21,7 @@ _MOST_MISFIT, _DISTINCT = 0.01, 0.02
 
 class Outliers:
     def __init__(self, has_ranges: bool) -> None:
-        self.places = np.zeros((0, 4))
+        self.places: Real = np.zeros((0, 4))
         """Rows of [u, 1 / range], in the array's axes."""
         self.tracks = np.zeros(0, dtype=int)
         self._freedom, self._numbers = Freedom(3, int(has_ranges)), itertools.count(FIRST_TRACK)
