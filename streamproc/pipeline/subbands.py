@@ -129,11 +129,11 @@ class SubbandStage:
         solutions, channels = (solution, *solution.further), observation.channels
         if not isinstance(self._scatter, np.ndarray) or not self._weight:
             return [np.tile(beam.chosen.w, (len(self._scales), 1)) for beam in beams]
-        scale = terms.as_observed(np.ones(len(channels), dtype=complex)).real
+        scale = terms.as_observed(np.ones(len(channels), dtype=complex))
         covariances = np.fft.fftshift(self._scatter, axes=0)
         if len(channels) < self._geometry.channels:
             covariances = covariances[:, channels[:, None], channels]
-        covariances *= np.outer(scale, scale) / self._weight
+        covariances *= np.outer(scale, scale.conj()) / self._weight
         snapshots, noise = observation.snapshots, solution.estimate.noise_power or 0.0
         answer = solver.solve(Bands(covariances, snapshots), observation, solutions)
         self._further, self._losses_db, self._spread = answer.further, answer.losses_db, None

@@ -81,7 +81,9 @@ def _judge(found: Match, snapshots: int, names: Sequence[int]) -> tuple[Measurem
     )
     filled[energies.argmax()] = True
     errors = (
-        np.linalg.vecdot(signal[filled, :, None], rest[filled], axis=1) / energies[filled, None] / gains
+        np.vecdot(signal[filled, :, None].mT, rest[filled].mT)
+        / energies[filled, None]
+        / gains
     )
     leak = energies[filled] @ (np.abs(errors) ** 2).mean(axis=1)
     # Part of the leak is only the noise of measuring it. The fit has taken in some noise too.

@@ -83,7 +83,7 @@ def hear(sources: Complex, subspaces: Subspaces) -> Hearing:
     sizes, slopes = energy(sources), np.gradient(sources, axis=0)
     outside, turning = subspaces.outside(sources), subspaces.outside(slopes)
     # A source need not be centred in the band, and that is no error of the model's.
-    offsets = -np.linalg.vecdot(turning, outside, axis=1).real / (energy(turning) + 1e-12 * sizes)
+    offsets = -np.vecdot(turning.mT, outside.mT).real / (energy(turning) + 1e-12 * sizes)
     outside += turning * np.clip(offsets, -1, 1)[:, None]
     misfits = energy(outside) / sizes
     heard = 1 / (1 + (misfits / _UNHEARD) ** 4)
@@ -137,4 +137,4 @@ def unmixing(columns: Complex) -> Complex:
 
 
 def energy(columns: Complex) -> Real:
-    return np.asarray(np.linalg.vecdot(columns, columns, axis=1).real)
+    return np.asarray(np.vecdot(columns.mT, columns.mT).real)

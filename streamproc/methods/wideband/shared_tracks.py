@@ -158,8 +158,12 @@ def _loss_between_db(hearing: Hearing, w: Complex) -> float:
     halfway = (np.abs(low) + np.abs(high)) / 2 * np.exp(1j * np.angle(low))
     halfway *= np.exp(0.5j * np.angle(high * low.conj()))
     between, powers = (w[:-1] + w[1:]) / 2, np.minimum(powers[:-1], powers[1:])
-    leaks = np.abs(np.linalg.vecdot(between[..., None], halfway, axis=1)) ** 2 * powers
+    leaks = np.abs(np.vecdot(between[..., None].mT, halfway.mT)) ** 2 * powers
     shares = powers[:, 0] + 1e-9  # where the wanted source is not, a leak does no harm
-    spreads = SPREAD * np.abs(np.linalg.vecdot(w[:-1, :, None], hearing.slopes[:-1], axis=1)) ** 2 * powers
+    spreads = (
+        SPREAD
+        * np.abs(np.vecdot(w[:-1, :, None].mT, hearing.slopes[:-1].mT)) ** 2
+        * powers
+    )
     excess = shares @ (_MEAN_OF_PEAK * leaks + _SPREAD_LEFT * spreads)[:, 1:].sum(axis=1)
     return float(10 * np.log10(1 + excess / (shares @ energy(between))))
