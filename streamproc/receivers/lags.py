@@ -72,7 +72,9 @@ def vetted(samples: Complex, lags: Indices) -> Indices:
     for unmoved, channel in enumerate(moved.tolist(), len(lags)):
         others, pair = np.delete(chosen, channel), np.array([channel, unmoved])
         shared = scatter[np.ix_(others, pair)]
-        explained = np.vecdot(shared.mT, np.linalg.solve(scatter[np.ix_(others, others)], shared).mT)
+        explained = np.vecdot(
+            shared.mT, np.linalg.solve(scatter[np.ix_(others, others)], shared).mT
+        )
         with_lag, without = 1 - explained.real / scatter.diagonal()[pair].real
         if without < _CLEARLY_LESS * with_lag:
             lags[channel], chosen[channel] = 0, unmoved

@@ -44,9 +44,7 @@ def regress_leak(
     free = np.maximum(channels - vectors.any(axis=1).sum(axis=1, keepdims=True), 1)
     levels, powers = _energy(leak) / (bins * free), _energy(c)
     noise = np.average(levels + _DYNAMIC_RANGE * powers / bins, weights=powers)
-    pull = (
-        np.vecdot(explained.mT, leak.mT).reshape(CELLS, channels).T @ basis.conj()
-    ).real
+    pull = (np.vecdot(explained.mT, leak.mT).reshape(CELLS, channels).T @ basis.conj()).real
 
     equations = _NormalEquations(vectors, c.mT @ c.conj(), basis, noise / 2 / prior**2)
     step = equations.solve(pull)

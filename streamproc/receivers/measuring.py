@@ -80,11 +80,7 @@ def _judge(found: Match, snapshots: int, names: Sequence[int]) -> tuple[Measurem
         energies > 1.3 * x.shape[1] / snr.sum()
     )
     filled[energies.argmax()] = True
-    errors = (
-        np.vecdot(signal[filled, :, None].mT, rest[filled].mT)
-        / energies[filled, None]
-        / gains
-    )
+    errors = np.vecdot(signal[filled, :, None].mT, rest[filled].mT) / energies[filled, None] / gains
     leak = energies[filled] @ (np.abs(errors) ** 2).mean(axis=1)
     # Part of the leak is only the noise of measuring it. The fit has taken in some noise too.
     noise_leak, terms = (

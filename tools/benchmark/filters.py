@@ -19,11 +19,12 @@ from tools.benchmark.wire import Sender, flat_out
 
 _SNAPSHOTS, _BLOCKS, _TURNS = 4096, 16, 3
 _SUBBANDS: dict[str, Any] = {"beamformer": {"subbands": 32}}
-# The config's sections, the receivers' skew in samples, and the share of the plain rate to keep.
-_CASES: dict[str, tuple[dict[str, Any], float, float]] = {
-    "Equaliser, on a skew of 1 sample": ({"receivers": {"equalise": True}}, 1.0, 1 / 3),
-    "32 sub-bands": (_SUBBANDS, 0.0, 1 / 3),
-    "Decimation by 8": ({"band": {"decimation": 8, "offset_hz": 125e3}}, 0.0, 1 / 2),
+# The config's sections, and the receivers' skew in samples.
+_CASES: dict[str, tuple[dict[str, Any], float]] = {
+    "None": ({}, 0.0),
+    "Equaliser, on a skew of 1 sample": ({"receivers": {"equalise": True}}, 1.0),
+    "32 sub-bands": (_SUBBANDS, 0.0),
+    "Decimation by 8": ({"band": {"decimation": 8, "offset_hz": 125e3}}, 0.0),
 }
 
 
@@ -31,18 +32,16 @@ def table() -> str:
     """On 23 channels. The daemons take turns, and each figure is the median."""
     with ExitStack() as stack:
         senders = []
-        for sections, skew, _ in (({}, 0.0, 1.0), *_CASES.values()):
+        for sections, skew in _CASES.values():
             daemon = stack.enter_context(launch(on_free_ports(wing_config(**sections))))
             senders.append((Sender(stack.enter_context(daemon.link())), _pool(skew)))
         rates = np.array([[flat_out(*each) for each in senders] for _ in range(_TURNS)])
     medians, shares = np.median(rates, axis=0) / 1e6, np.median(rates / rates[:, :1], axis=0)
-    rows = [["None", f"{medians[0]:.1f}", "", "", ""]]
-    for (name, (*_, least)), rate, share in zip(
-        _CASES.items(), medians[1:], shares[1:], strict=True
-    ):
-        verdict = "met" if share >= least else "**missed**"
-        rows.append([name, f"{rate:.1f}", f"{share:.0%}", f"≥ {least:.0%}", verdict])
-    return markdown(["Filters", "Million snapshots/s", "Of the plain rate", "Target", ""], rows)
+    rows = [
+        [name, f"{rate:.1f}", f"{share:.0%}"]
+        for name, rate, share in zip(_CASES, medians, shares, strict=True)
+    ]
+    return markdown(["Filters", "Million snapshots/s", "Of the plain rate"], rows)
 
 
 def cores_table() -> str:

@@ -160,10 +160,6 @@ def _loss_between_db(hearing: Hearing, w: Complex) -> float:
     between, powers = (w[:-1] + w[1:]) / 2, np.minimum(powers[:-1], powers[1:])
     leaks = np.abs(np.vecdot(between[..., None].mT, halfway.mT)) ** 2 * powers
     shares = powers[:, 0] + 1e-9  # where the wanted source is not, a leak does no harm
-    spreads = (
-        SPREAD
-        * np.abs(np.vecdot(w[:-1, :, None].mT, hearing.slopes[:-1].mT)) ** 2
-        * powers
-    )
+    spreads = SPREAD * np.abs(np.vecdot(w[:-1, :, None].mT, hearing.slopes[:-1].mT)) ** 2 * powers
     excess = shares @ (_MEAN_OF_PEAK * leaks + _SPREAD_LEFT * spreads)[:, 1:].sum(axis=1)
-    return float(10 * np.log10(1 + excess / (shares @ energy(between))))
+    return float(10 * np.log10(1 + excess / (shares @ np.vecdot(between, between).real)))
