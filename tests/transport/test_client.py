@@ -52,7 +52,8 @@ def test_an_unanswered_command_is_not_obeyed_later():
 
 
 def test_a_config_survives_being_written(tmp_path):
-    config = make_config(coupling={"table": str(tmp_path / 'é "𝄞"\\\x7f\n')})
+    table, radio = str(tmp_path / 'é "𝄞"\\'), {"pattern": "pub", "key": "\x7f\n"}
+    config = make_config(coupling={"table": table}, gnuradio=radio)
     assert load_config(saved(config, tmp_path)) == config
 
 
