@@ -56,7 +56,9 @@ class Survey:
     def __init__(self, config: Config, geometry: Geometry, follows: bool = True) -> None:
         self.scope = Scope(config, geometry)
         self._looks, self._follows = config.scene.looks, follows
-        self._snapshot_s = 1 / config.beam_rate_hz
+        self._snapshot_s = config.beamformer.subbands / config.beam_rate_hz
+        # Sub-bands take their nulls from the view's places and gains, which must then be fresh.
+        self._view_s = _VIEW_S if config.beamformer.subbands == 1 else 0.0
         self.forget()
 
     def forget(self) -> None:
@@ -156,7 +158,7 @@ class Survey:
         if view.fit is None or observation.channels is not channels:
             return False
         age, is_locked = observation.end - viewed_at, all(c.lock.is_firm for c in self._choosers)
-        is_recent = is_locked and age * self._snapshot_s < _VIEW_S
+        is_recent = is_locked and age * self._snapshot_s < self._view_s
         if not (is_recent or age < ROUTINE_SHARE * observation.snapshots):
             return False
         if view.fit is found.fit:
