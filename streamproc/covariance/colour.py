@@ -103,7 +103,8 @@ def _spectra(signals: Complex) -> Real:
     """The power spectrum of each column, as a row of unit mean, padded for `_sums`."""
     count = len(signals)
     power: Real = np.abs(fft.fft(signals.T, fft.next_fast_len(count + _lags(count)))) ** 2
-    return power / (power.mean(axis=1, keepdims=True) + 1e-300)
+    power /= power.mean(axis=1, keepdims=True) + 1e-300
+    return power
 
 
 def _sums(spectra: Real, count: int) -> Real:

@@ -1,5 +1,7 @@
 """How often a costly examination may run, so that no stream pays much for it."""
 
+_WHOLE_UPDATE = 1024
+
 
 class Ration:
     """Allows `burst` examinations in a row, and then one every `period` updates."""
@@ -8,10 +10,10 @@ class Ration:
         self._burst, self._period = burst, period
         self._left = float(burst)
 
-    def tick(self) -> None:
-        """Call once an update."""
+    def tick(self, snapshots: float = _WHOLE_UPDATE) -> None:
+        """Call once an update. One with few new `snapshots` counts for less."""
         if self._left < self._burst:
-            self._left += 1 / self._period
+            self._left += min(snapshots / _WHOLE_UPDATE, 1.0) / self._period
 
     @property
     def is_available(self) -> bool:

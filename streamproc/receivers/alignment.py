@@ -76,7 +76,7 @@ class Alignment:
 
     def update(self, fresh: Moments, history: History, redundancy: Redundancy) -> None:
         self._searches.tick()
-        self._glances.tick()
+        self._glances.tick(fresh.weight)
         # A scene that never stops changing is looked at only now and again.
         is_busy = self.faults or self._search_at or self._gathered
         if not (is_busy or (self._looks and self._glances.spend())):

@@ -91,8 +91,8 @@ class Boards:
         self, fresh: Moments, memory: Moments, health: Health, manifold: Manifold, has_changed: bool
     ) -> Complex | None:
         """The factors, (channels,), that take `memory` to `fresh`, if boards have moved."""
-        self._jumps.tick()
-        self._drifts.tick()
+        self._jumps.tick(fresh.weight)
+        self._drifts.tick(fresh.weight)
         least = max(_LEAST_SNAPSHOTS, 2 * len(health.channels))
         if has_changed and not self._is_sudden and self._may_have_jumped(fresh):
             self._reference, self._gathered = _Reference(*self._lately[0], health), None
@@ -154,7 +154,7 @@ class Boards:
         factors[channels] /= _commonest(factors[channels])
         is_back = np.abs(np.angle(factors)).max() < _NEGLIGIBLE_RAD
         self._factors = self._ones if is_back and not self._close else factors
-        return self._factors / before
+        return np.asarray(self._factors / before)
 
     def _explain(self, leak: Leak, known: Complex, later: Sources, motions: Real) -> Complex | None:
         """The phases since the reference: `known` unless they clearly differ; None if none fit."""

@@ -58,9 +58,9 @@ def assess(
     `noise_levels` are those that the calibration found, (channels,).
     """
     if noise_levels is not None:
-        scale = noise_levels**-0.5
-        levelled = assess(moments.turned(scale + 0j), allowed, facing, clipping, slipped, earlier)
-        return _unlevelled(levelled.with_moments(moments), scale[levelled.channels])
+        even = noise_levels**-0.5
+        levelled = assess(moments.turned(even + 0j), allowed, facing, clipping, slipped, earlier)
+        return _unlevelled(levelled.with_moments(moments), even[levelled.channels])
     snapshots = moments.snapshots
     can_invert = snapshots >= max(2 * len(allowed), len(allowed) + 16)
     excluded = dict(slipped)
