@@ -1,13 +1,13 @@
 """Summing the sub-bands' snapshots between two updates, on a second core where there is one."""
 
-import os
 import threading
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 
 import numpy as np
 
 from streamproc.arraytypes import Complex, Real
 from streamproc.receivers.filter_bank import bands_of
+from streamproc.receivers.second_core import second_core
 
 # Less than this many samples are not worth handing to another thread.
 _LEAST_SHARED = 2**14
@@ -21,7 +21,7 @@ class BandSums:
         """Of the samples as re, im, re, im, …, (bands, 2 · channels, 2 · channels)."""
         self._count = 0
         self._lock = threading.Lock()
-        self._helper = ThreadPoolExecutor(1, "bands") if _cores() > 1 else None
+        self._helper = second_core("bands")
         self._pending: Future[None] | None = None
 
     def add(self, folded: Complex, afresh: bool) -> None:
@@ -63,7 +63,3 @@ class BandSums:
                 if self._products is not None:
                     products += self._products
                 self._products, self._count = products, self._count + bands.shape[1]
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

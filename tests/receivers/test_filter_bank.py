@@ -47,3 +47,11 @@ def test_a_band_is_flat_in_the_middle_and_stops_at_its_edge(apart, least_db, mos
     tone = np.exp(2j * np.pi * (0.21 + apart / 5) * np.arange(1000))[:, None]
     _, y = ChannelFilter(taps, 0.21, 5, 0).push(tone)
     assert least_db < 20 * np.log10(np.abs(y).max()) < most_db
+
+
+def test_a_block_that_is_shared_between_cores_is_filtered_as_small_ones_are(rng):
+    taps = design_taps(rng.normal(0, 3, 23), lambda f: np.zeros((len(f), 23)), 0.1, 3)
+    x, in_pieces = noise(rng, 5000, 23), ChannelFilter(taps, 0.1, 3, 0)
+    pieces = [in_pieces.push(block)[1] for block in np.split(x, 50)]
+    _, whole = ChannelFilter(taps, 0.1, 3, 0).push(x)
+    np.testing.assert_allclose(whole, np.concatenate(pieces), atol=1e-5)
