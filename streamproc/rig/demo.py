@@ -31,7 +31,8 @@ class PlainMvdr:
 
     def messages(self) -> Iterator[Simulated]:
         """The simulation's stream, which is scored as it passes."""
-        simulation, acp, to_world = self._simulation, None, np.eye(3)
+        simulation, acp = self._simulation, None
+        to_world: Real = np.eye(3)
         geometry, look = simulation.geometry, unit_vectors(simulation.config.scene.look_deg)
         for message in simulation.messages():
             yield message

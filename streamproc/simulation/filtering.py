@@ -26,7 +26,7 @@ class Filtering:
         self.spectra = Spectra.of(config, scenario)
         self._scenario, self._receivers, self._waveforms = scenario, receivers, waveforms
         self._rate_hz = config.array.sample_rate_hz
-        widths_hz = [part.bandwidth_hz for part in (scenario.receivers, *scenario.source)]
+        widths_hz = [scenario.receivers.bandwidth_hz, *(s.bandwidth_hz for s in scenario.source)]
         self.is_needed = scenario.wideband or any(widths_hz) or not receivers.are_flat
         """Whether anything depends on frequency. If not, all is white and no band rolls off."""
 

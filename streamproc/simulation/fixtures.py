@@ -21,9 +21,9 @@ class Fixtures:
     def load(cls, config: Config, scenario: Scenario) -> "Fixtures":
         """Raises `InputError`."""
         pilot, truth = None, scenario.coupling.truth
-        if config.pilot.file and any(source.pilot for source in scenario.source):
-            period, rate_hz = config.pilot.period_snapshots, config.array.sample_rate_hz
-            pilot = read_pilot(config.pilot.file, period, rate_hz)
+        file, period = config.pilot.file, config.pilot.period_snapshots
+        if file and period and any(source.pilot for source in scenario.source):
+            pilot = read_pilot(file, period, config.array.sample_rate_hz)
         return cls(
             true_coupling(truth, config.array.build()),
             true_elements(scenario.pattern or config.pattern, config.array, truth != "none"),

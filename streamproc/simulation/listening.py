@@ -143,5 +143,5 @@ def _separate(beam: Complex, taps: Complex) -> tuple[Real, float, Real]:
     rows = (bases.swapaxes(1, 2) @ taps)[is_used] / np.sqrt(strengths[is_used])[:, None]
     fitted = np.linalg.solve(rows.conj() @ rows.T + 1e-9 * np.eye(len(rows)), rows.conj() @ beam)
     each = float(np.sum(np.abs(beam - fitted @ rows) ** 2)) / (len(beam) - len(rows))
-    parts = np.bincount(owners, np.abs(fitted) ** 2, len(taps))
+    parts = np.bincount(owners, np.abs(fitted) ** 2, len(taps)).astype(float)
     return parts, each * len(beam), each * np.bincount(owners, minlength=len(taps))

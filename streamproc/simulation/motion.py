@@ -20,7 +20,8 @@ class Motion:
     def __init__(self, scenario: Scenario, geometry: Geometry) -> None:
         shape, telemetry, none = scenario.shape, scenario.telemetry, [0.0] * geometry.acp_count
         flight, seed = scenario.attitude or _LEVEL, scenario.seed
-        self._shape = _Waypoints(shape.times_s, np.array(shape.acp or [geometry.design_acp]))
+        waypoints = shape.acp or [geometry.design_acp.tolist()]
+        self._shape = _Waypoints(shape.times_s, np.array(waypoints))
         self._unseen = Draw.SHAPE.rng(seed).uniform(-1, 1, len(none)) * (shape.spread or none)
         self.true_attitude_deg = _Waypoints(flight.times_s, np.array(flight.angles_deg))
         """The aircraft's [roll, pitch, yaw] at a time in seconds."""

@@ -75,12 +75,14 @@ class Simulation:
     def angles_deg(self, t_s: float) -> Real:
         """Each source's true azimuth in the world, (sources,)."""
         drifts = np.array([source.drift_deg_s for source in self.scenario.source])
-        return self._first_angles_deg + drifts * t_s
+        angles_deg: Real = self._first_angles_deg + drifts * t_s
+        return angles_deg
 
     def elevations_deg(self, t_s: float) -> Real:
         """A source that drifts past 90° goes over the top."""
         drifts = np.array([source.elevation_drift_deg_s for source in self.scenario.source])
-        return self._first_elevations_deg + drifts * t_s
+        elevations_deg: Real = self._first_elevations_deg + drifts * t_s
+        return elevations_deg
 
     def is_dropped(self, seq: int) -> bool:
         faults = self.scenario.faults("dropped-blocks")

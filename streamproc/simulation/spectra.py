@@ -25,7 +25,8 @@ class Band:
     def amplitude(self, frequencies: Real) -> Real:
         """1 in the band's middle, and 0 outside it."""
         inside = self.width / 2 - np.abs((frequencies - self.centre + 0.5) % 1 - 0.5)
-        return np.sin(np.pi / 2 * np.clip(inside / (_ROLL_OFF * self.width), 0, 1)) ** 2
+        rising: Real = np.sin(np.pi / 2 * np.clip(inside / (_ROLL_OFF * self.width), 0, 1))
+        return rising**2
 
     @property
     def flat_part(self) -> tuple[float, float]:

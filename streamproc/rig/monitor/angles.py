@@ -121,7 +121,7 @@ def _sky_map(
     elevations_deg = np.linspace(*up, 2 * _MAP_ROWS + 1)[-2::-2, None]
     beam = replace(manifold, coupling=view.w.conj()[None] @ manifold.coupling)
     fields = beam.response(azimuths_deg, elevations_deg, to_array=to_array)
-    levels = 1 + curves.pattern_db(np.ones(1), fields.reshape(1, -1)) / _MAP_DEPTH_DB
+    levels = 1 + curves.pattern_db(np.ones(1, complex), fields.reshape(1, -1)) / _MAP_DEPTH_DB
     cells = np.rint(255 * np.nan_to_num(levels).clip(0, 1)).astype(np.uint8)
     return {
         "azimuths_deg": across,
