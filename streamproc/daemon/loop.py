@@ -30,8 +30,8 @@ _IDLE_MS, _QUIET_MS, _RETRY_MS = 250, 30, 1
 # The most that is taken from one socket before the others get a turn.
 _BURST_MESSAGES, _BURST_BLOCKS, _BURST_BYTES = 256, 64, 2**22
 _EQUALISER_DUTY = 0.25
-# An update waits for a search for this many update intervals, and at least this long.
-_SEARCH_INTERVALS, _LEAST_SEARCH_S = 4, 0.008
+# The longest that an update waits for a search.
+_SEARCH_S = 0.005
 
 
 class Daemon:
@@ -229,6 +229,5 @@ def _pipeline_for(config: Config) -> Pipeline:
     """In realtime, slow work goes to other threads."""
     if config.stream.mode == "lockstep":
         return Pipeline(config)
-    patience_s = max(_SEARCH_INTERVALS * config.stream.update_interval_s, _LEAST_SEARCH_S)
-    search = partial(Worker("search").attempt, patience_s=patience_s)
+    search = partial(Worker("search").attempt, patience_s=_SEARCH_S)
     return Pipeline(config, Worker("equaliser", _EQUALISER_DUTY).submit, search)

@@ -4,7 +4,6 @@ from concurrent.futures import Future
 
 import numpy as np
 
-from streamproc.methods.shape_fit.stopgap import SEARCHING
 from streamproc.pipeline.stages import Pipeline
 from tests.scenes import ANGLES_DEG, make_config, make_scene
 
@@ -43,8 +42,8 @@ def test_a_new_interferer_is_nulled_before_its_search_ends(rng):
     meanwhile = feed(pipeline, later, rng, 5)
     assert len(slow.jobs) == 1
     assert later.loss_db(before.w) > 10
-    assert max(later.loss_db(weights.w) for weights in meanwhile) < 4
-    assert {weights.reasons for weights in meanwhile} == {(SEARCHING,)}
+    assert max(later.loss_db(weights.w) for weights in meanwhile) < 1
+    assert {weights.estimate.source_count for weights in meanwhile} == {5}
 
     slow.finish()
     after = feed(pipeline, later, rng, 1)[-1]

@@ -59,11 +59,11 @@ class SourceFinder:
         observation: Observation,
         support: Support,
         aside: Aside = at_once,
-    ) -> Located | None:
+    ) -> Located:
         """Refine the last fit, and search afresh only if that will not do.
 
         The scope must be up to date. `support` helps to choose among the search's results. While
-        a search goes on `aside`, the result is the refined fit, or None if there can be none.
+        a search goes on `aside`, the result is the best that one fit can make of the last.
         """
         if self._pending and self._pending.result.done():
             self._take_late(self._pending, len(signal.rows))
@@ -85,15 +85,18 @@ class SourceFinder:
                 is_familiar = not has_worsened
             if not followed.is_doubtful or (is_familiar and not is_due):
                 return self._keep(followed, observation)
-        if self._pending is None or aside is at_once:
-            if last is None or self._baseline > DOUBTFUL_MISMATCH:
-                start = observation.manifold.nominal(start.sources)
+        if self._pending is None:
+            is_lost = last is None or self._baseline > DOUBTFUL_MISMATCH
+            fresh = observation.manifold.nominal(start.sources) if is_lost else start
             search.scope = copy.copy(self.scope)  # which may be updated meanwhile
-            result = aside(partial(_search, search, start, followed, support))
+            result = (aside if last else at_once)(
+                partial(_search, search, fresh, followed, support)
+            )
             self._pending = _Pending(result, observation, followed, is_due)
             if result.done():
                 return self._keep(self._finish(self._pending), observation)
-        return self._keep(followed, observation) if followed else None
+        assert last is not None
+        return self._keep(followed or search.recount(start, last.stage), observation)
 
     def _finish(self, search: _Pending) -> Located:
         self._pending = None

@@ -8,17 +8,14 @@ from streamproc.array.geometry import Geometry
 from streamproc.arraytypes import Complex, Indices
 from streamproc.config import Config
 from streamproc.messages.results import Estimate
-from streamproc.methods.aside import at_once
 from streamproc.methods.base import Method, Observation, Solution
 from streamproc.methods.shape_fit.beam import Beam
 from streamproc.methods.shape_fit.choice import Choice
 from streamproc.methods.shape_fit.foresight import Foreseen
 from streamproc.methods.shape_fit.misfit import Misfit
 from streamproc.methods.shape_fit.places import Aim, Places, aim_of, places_of, powers_of
-from streamproc.methods.shape_fit.stopgap import stopgap
-from streamproc.methods.shape_fit.survey import Survey, Surveyed, levels_db
+from streamproc.methods.shape_fit.survey import Survey, levels_db
 from streamproc.methods.shape_fit.view import View
-from streamproc.methods.subspace import Subspace
 from streamproc.methods.subspace_tracker import SubspaceTracker
 from streamproc.tracks.doubts import WRONG_ATTITUDE
 
@@ -51,8 +48,6 @@ class ShapeFit(Method):
         self.longest_memory, self._subspace = None, SubspaceTracker()
         self._beams = [Beam() for _ in self.scene.looks]
         self._digest: _Digest | None = None
-        self._last: list[Solution] = []
-        self._channels: Indices | None = None
 
     def take_over(self, earlier: Method) -> None:
         assert isinstance(earlier, ShapeFit)
@@ -62,20 +57,7 @@ class ShapeFit(Method):
 
     def solve(self, observation: Observation) -> Solution:
         subspace = self._subspace.split(observation.covariance, observation.snapshots)
-        # Without earlier weights for these channels, there is nothing to do but wait for a search.
-        aside = self.aside if observation.channels is self._channels else at_once
-        surveyed = self._survey.try_update(observation, subspace, aside)
-        if surveyed is None:
-            solutions = [stopgap(each, subspace) for each in self._last]
-        else:
-            self._last = solutions = self._solutions(surveyed, subspace, observation)
-            self._channels = observation.channels
-        solutions[0].further = solutions[1:]
-        return solutions[0]
-
-    def _solutions(
-        self, surveyed: Surveyed, subspace: Subspace, observation: Observation
-    ) -> list[Solution]:
+        surveyed = self._survey.update(observation, subspace, self.aside)
         view, choices, responses, powers = surveyed
         if self._digest is None or self._digest.view is not view:
             reasons = self._misfit.reasons(view, observation, subspace)
@@ -99,9 +81,10 @@ class ShapeFit(Method):
             solved = formed.response, formed.unwanted, formed.w
             solutions.append(Solution(*solved[:2], estimate, reasons, solved=solved))
             self._misfit.amend(solutions[-1], observation, subspace.count)
+        solutions[0].further = solutions[1:]
         if not digest.foreseen and self._survey.is_at_rest(surveyed):
             solutions[0].at_rest = subspace
-        return solutions
+        return solutions[0]
 
     def _digested(
         self, view: View, choices: list[Choice], observation: Observation, reasons: list[str]

@@ -102,6 +102,24 @@ class Search:
             wider = min(wider, best_in(1), key=implausibility)
         return wider if _is_worth_widening(likely, wider) else likely
 
+    def recount(self, start: Parameters, stage: int) -> Located:
+        """One fit of the sources in `start`, less those that have gone, or with new ones."""
+        data, within, sources = self._trusted_rows(), self.scope.stage(stage), start.sources
+
+        def seen(places: Real) -> Complex:
+            return responses(self.model, start._replace(sources=places), FIXED)
+
+        if len(sources) > len(data):
+            shares = Grid(seen(sources)).scores(data, data[:0])
+            sources = sources[np.sort(np.argsort(-shares)[: len(data)])]
+        elif len(sources) < len(data):
+            grid = Grid(seen(within.grid))
+            while len(sources) < len(data):
+                place = within.grid[[grid.scores(data, seen(sources)).argmax()]]
+                sources = np.vstack([sources, _off_the_plane(place, within.priors)])
+        mismatch = np.full(len(data), _FIRST_MISMATCH)
+        return self.fit_from(start._replace(sources=sources), no_walls(len(data)), stage, mismatch)
+
     def reconsider(self, found: Located) -> Located:
         """The same sources with more freedom or less, or some as their mirror images."""
         if len(self.scope.stages) == 1:

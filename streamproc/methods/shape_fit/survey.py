@@ -83,20 +83,13 @@ class Survey:
             ):
                 self._choosers[beam], chooser.scope = chooser, self.scope
 
-    def update(self, observation: Observation, subspace: Subspace) -> Surveyed:
-        surveyed = self.try_update(observation, subspace, at_once)
-        assert surveyed is not None
-        return surveyed
-
-    def try_update(
-        self, observation: Observation, subspace: Subspace, aside: Aside
-    ) -> Surveyed | None:
-        """None while the sources are being searched for `aside`."""
+    def update(
+        self, observation: Observation, subspace: Subspace, aside: Aside = at_once
+    ) -> Surveyed:
         self.scope.update(observation)
         found, responses, powers = None, subspace.vectors, np.zeros(0)
         if subspace.count:
-            if (found := self._find(observation, subspace, aside)) is None:
-                return None
+            found = self._find(observation, subspace, aside)
             responses, powers = _separated(found, observation, subspace)
         last = self._last
         if last and found and self._still_stands(last.view, found, observation):
@@ -133,7 +126,7 @@ class Survey:
         """For the next `snapshots`."""
         return foresee(view, self.tracker.pausing(view.now), snapshots * self._snapshot_s)
 
-    def _find(self, observation: Observation, subspace: Subspace, aside: Aside) -> Located | None:
+    def _find(self, observation: Observation, subspace: Subspace, aside: Aside) -> Located:
         """The last fit, if that is recent and still explains the data; or else a new one."""
         snapshots, finder = observation.snapshots, self._finder
         signal = signal_of(subspace.vectors, subspace.values, subspace.noise_power, snapshots)
