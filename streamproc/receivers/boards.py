@@ -75,7 +75,7 @@ class Boards:
         self._lately: list[tuple[Moments, Complex]] = []
         self._gathered: Moments | None = None
         self._groups: Indices | None = None
-        self._close = 0
+        self._close = self._in_use = 0
         self._is_due = self._is_sudden = False
         self._jumps, self._drifts = Ration(3, 32), Ration(8, 64)
 
@@ -93,6 +93,10 @@ class Boards:
         """The factors, (channels,), that take `memory` to `fresh`, if boards have moved."""
         self._jumps.tick(fresh.weight)
         self._drifts.tick(fresh.weight)
+        if len(health.channels) > self._in_use:  # what is kept holds a channel as it was when sick
+            self._reference, self._lately, self._gathered = None, [], None
+            self._is_due = self._is_sudden = False
+        self._in_use = len(health.channels)
         least = max(_LEAST_SNAPSHOTS, 2 * len(health.channels))
         if has_changed and not self._is_sudden and self._may_have_jumped(fresh):
             self._reference, self._gathered = _Reference(*self._lately[0], health), None

@@ -17,6 +17,8 @@ _FAINT_ERROR = 0.1  # that of a source some 12 times the noise
 _UNREST = 1e-4
 # A change is explained if no more than this share of it is left, beyond chance.
 _LEFT_OVER = 0.02
+# Of the largest difference between the runs' factors.
+_SAME_PHASE = 0.2
 
 
 class Sources(NamedTuple):
@@ -105,5 +107,13 @@ def runs_that_explain(leak: Leak, limit: float) -> Indices | None:
     for cut in cuts[: max(2, size // 2 - 1)]:
         is_first[cut + 1] = True
         if leak.at(leak.best(groups := np.cumsum(is_first))) < limit:
-            return groups
+            joined = _joined(leak.best(groups))
+            return joined if leak.at(leak.best(joined)) < limit else groups
     return None
+
+
+def _joined(factors: Complex) -> Indices:
+    """Groups of like phase. Left apart, the runs on either side of a board would follow a turn."""
+    apart = np.abs(factors[:, None] - factors)
+    firsts = (apart <= _SAME_PHASE * apart.max()).argmax(axis=1)
+    return np.unique(firsts, return_inverse=True)[1]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from streamproc.receivers.alignment import ALL_OUT_OF_STEP
+from streamproc.receivers.rephasing import Leak, runs_that_explain, sources_of
 from tests.scenes import WING, Scene, circle, line, make_scene, noise
 from tests.streams import delayed, run, said, stream
 
@@ -74,6 +75,13 @@ def test_a_turn_is_not_taken_for_boards(rng, step_deg):
     scenes = [make_scene(np.array([12, 41, -5]) - step_deg * max(i - 8, 0)) for i in range(24)]
     many = run(WING, np.concatenate([scene.block(rng, 1024) for scene in scenes]))
     assert not any(reason.startswith("channel") for reason in said(many))
+
+
+def test_the_runs_on_either_side_of_a_board_are_one_group(rng):
+    scene, board = make_scene(), np.isin(np.arange(23), [7, 8])
+    before, after = scene.block(rng, 1024), scene.block(rng, 1024) * 1j**board
+    leak = Leak.between(*(sources_of(x.T @ x.conj() / 1024, 1024) for x in (before, after)))
+    assert runs_that_explain(leak, leak.chance).tolist() == board.astype(int).tolist()
 
 
 @pytest.mark.parametrize("array", [line(3), line(4), circle(4)])

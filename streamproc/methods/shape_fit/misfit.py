@@ -35,8 +35,9 @@ class Misfit:
     """
 
     def __init__(self, config: Config, geometry: Geometry, gain_variance: float) -> None:
-        self._relative_rate = config.beam_rate_hz / config.array.carrier_hz
-        self._has_subbands = config.beamformer.subbands > 1
+        bands = config.beamformer.subbands
+        self._relative_rate = config.beam_rate_hz / bands / config.array.carrier_hz
+        self._has_subbands = bands > 1
         self._fits_anything = fits_anything(geometry)
         self._gain_fault = max(_GAIN_DEVIATIONS * math.sqrt(gain_variance), _LEAST_GAIN_FAULT)
         self.forget()
