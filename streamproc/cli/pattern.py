@@ -7,6 +7,7 @@ import click
 
 from streamproc.array.geometry import Geometry
 from streamproc.cli.options import PATH, with_config
+from streamproc.cli.outputs import check_outputs
 from streamproc.config import Config
 from streamproc.errors import InputError
 from streamproc.patterns.suitability import open_patterns
@@ -42,8 +43,7 @@ def show(config: Config, files: tuple[Path, ...], out: Path, force: bool) -> Non
 
     if out.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"--out {out}: should end in .png, .svg or .pdf")
-    if out.exists() and not force:
-        raise InputError(f"{out}: already exists; --force replaces it")
+    check_outputs([out], force, config)
     geometry, _ = _report(config, files)
     sky, look = config.scene.skies(geometry)[0], config.scene.look_directions()[:, 0]
     out.parent.mkdir(parents=True, exist_ok=True)

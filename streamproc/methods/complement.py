@@ -28,7 +28,7 @@ class Complement:
         self._scene, self._geometry = config.scene, geometry
         self._aperture = aperture_of(geometry)
         self.step_deg = capon_step_deg(geometry, config.beamformer.angle_step_deg)
-        self._look = np.zeros(3)
+        self._look: Real = np.zeros(3)
 
     def move_to(self, look: Real) -> bool:
         """Lay the grids out anew if `look` has moved by half a step, and say whether it has."""

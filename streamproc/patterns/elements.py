@@ -8,9 +8,9 @@ import numpy as np
 from streamproc.array.geometry import Geometry
 from streamproc.arraytypes import Complex, Mask, Real
 from streamproc.config.pattern import PatternConfig, PhaseCentre
-from streamproc.errors import InputError
+from streamproc.errors import InputError, blaming
 from streamproc.patterns.centres import scatter
-from streamproc.patterns.reading import at_carrier, blaming, list_files, read_exports
+from streamproc.patterns.reading import at_carrier, list_files, read_exports
 from streamproc.patterns.sphere import FarField, facing, unit_vectors
 
 MAX_DIRECTIONS = 2**23

@@ -2,12 +2,10 @@
 
 import glob
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from streamproc.arraytypes import Real
-from streamproc.errors import InputError
+from streamproc.errors import InputError, blaming
 from streamproc.patterns import cst, feko, hfss, nec
 from streamproc.patterns.exports import Export, require_whole_ending
 from streamproc.text.decoding import decode_text, read_text
@@ -24,16 +22,6 @@ _READERS = (
     (cst.ASCII, cst.read_ascii),
     (re.compile(r"\A\s*(?:[-+\d][-+\d.eE]*[ \t,;]+){2}\d+[ \t,;]*\n"), hfss.read_ffd),
 )
-
-
-@contextmanager
-def blaming(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}") from None
 
 
 def list_files(entries: list[Path]) -> tuple[list[Path], Real | None]:

@@ -10,9 +10,9 @@ from streamproc.array.sky import Sky
 from streamproc.array.tabulated import Tabulated, fields
 from streamproc.arraytypes import Complex, Real
 from streamproc.config import Config
-from streamproc.errors import InputError
+from streamproc.errors import InputError, blaming
 from streamproc.patterns.loading import Patterns, read_patterns
-from streamproc.patterns.reading import blaming, list_files
+from streamproc.patterns.reading import list_files
 
 _STEP_DEG = 2.0
 # A look direction this far below the array's best is probably not where it was meant to be.

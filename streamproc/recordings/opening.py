@@ -14,7 +14,7 @@ from functools import reduce
 from pathlib import Path
 
 from streamproc.config import Config
-from streamproc.errors import InputError
+from streamproc.errors import InputError, blaming
 from streamproc.messages.limits import MAX_SNAPSHOTS
 from streamproc.messages.types import Acp, Attitude, Input
 from streamproc.recordings.formats import read_file
@@ -146,11 +146,10 @@ def _open_source(name: str, paths: list[Path], request: Request) -> Source:
 @contextmanager
 def _blaming(path: str) -> Iterator[None]:
     try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}") from None
+        with blaming(path):
+            yield
+    except InputError:
+        raise
     except NotImplementedError as error:  # from zipfile, which lacks Deflate64 among others
         raise InputError(f"{path}: {error}; unpack the archive first") from None
     except _DAMAGE as error:

@@ -9,7 +9,8 @@ from streamproc.methods.shape_fit import fitting, newton, priors
 
 def test_a_kernel_is_compiled_again_when_a_function_that_it_calls_changes():
     watched = fitting.fit._cache._cache_file._source_stamp
-    assert {crc32(Path(module.__file__).read_bytes()) for module in (dense, newton, priors)} < watched
+    called = {crc32(Path(module.__file__).read_bytes()) for module in (dense, newton, priors)}
+    assert called < watched
 
 
 def test_kernels_release_the_gil():

@@ -1,4 +1,4 @@
-"""`ok` needs evidence that the beam is on the wanted source. Otherwise the reason says what is seen."""
+"""`ok` needs evidence that the beam is on the wanted source. Else a reason says what is seen."""
 
 import numpy as np
 import pytest

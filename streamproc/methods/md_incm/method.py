@@ -114,7 +114,7 @@ class MultiDomainIncm(Method):
 
     def _make_sum(self, centres: Real) -> SectorSum:
         reach, step = np.radians([self._reach_deg, self._step_deg])
-        sectors = [np.zeros((0, 4))]
+        sectors: list[Real] = [np.zeros((0, 4))]
         for centre in centres:
             sectors.append(sources_at(cone_grid(self._aperture, centre[:3], reach, step)[0]))
             sectors[-1][:, 3] = centre[3]

@@ -60,8 +60,8 @@ class ShapeFit(Method):
         surveyed = self._survey.update(observation, subspace, self.aside)
         view, choices, responses, powers = surveyed
         if self._digest is None or self._digest.view is not view:
-            reasons = self._misfit.reasons(view, observation, subspace)
-            self._digest = self._digested(view, choices, observation, reasons)
+            misfits = self._misfit.reasons(view, observation, subspace)
+            self._digest = self._digested(view, choices, observation, misfits)
             self.longest_memory = self._survey.longest_memory(view)
         digest, noise_power = self._digest, subspace.noise_power
         shared: dict[str, Any] = {

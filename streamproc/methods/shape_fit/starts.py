@@ -39,7 +39,8 @@ def starting_points(
     unused = [sector for sector, mask in enumerate(masks) if mask.any()]
     picks, allowed, walls = [], [], no_walls(count)
     for source in range(count):
-        picks.append(grid.best(data, picks, masks[unused].any(axis=0) if unused else anywhere))
+        open_points = np.asarray(masks[unused].any(axis=0)) if unused else anywhere
+        picks.append(grid.best(data, picks, open_points))
         holding = [sector for sector in unused if masks[sector, picks[-1]]]
         if not holding:
             allowed.append(anywhere)

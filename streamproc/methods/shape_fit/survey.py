@@ -87,7 +87,7 @@ class Survey:
         self, observation: Observation, subspace: Subspace, aside: Aside = at_once
     ) -> Surveyed:
         self.scope.update(observation)
-        found, responses, powers = None, subspace.vectors, np.zeros(0)
+        found, responses, powers = None, subspace.vectors, subspace.values[:0]
         if subspace.count:
             found = self._find(observation, subspace, aside)
             responses, powers = _separated(found, observation, subspace)
