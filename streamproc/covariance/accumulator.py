@@ -51,6 +51,8 @@ class Batch(NamedTuple):
     """What `newest` was before any filter."""
     renewed: bool = False
     """What was learnt of the receivers no longer holds, but the sources are the same."""
+    latest: Moments | None = None
+    """Of `newest` alone, if `moments` holds more."""
 
     def remembering(self, snapshots: float) -> "Batch":
         """The same, if the memory were no longer than this."""
@@ -100,11 +102,12 @@ class Accumulator:
             moments = Moments(*moments[:4], centre=self._end - length / 2)
             self._exponent = measured.exponent
             keep = 0.0 if afresh or renewed else math.exp(-moments.weight / self._memory_snapshots)
+        latest = None
         if not afresh and (older := self._batch) is not None:
             if moments is None:
                 moments = None if renewed else older.moments
             elif older.moments is not None:
-                moments = moments.plus(older.moments, keep)
+                latest, moments = moments, moments.plus(older.moments, keep)
             if older.non_finite is not None:
                 non_finite = older.non_finite | (False if non_finite is None else non_finite)
             keep, afresh, renewed = keep * older.keep, older.afresh, renewed or older.renewed
@@ -122,4 +125,5 @@ class Accumulator:
             afresh,
             raw,
             renewed,
+            latest,
         )

@@ -11,6 +11,9 @@ from streamproc.covariance.moments import Moments
 _MOTION_PHASE_RAD = 0.01
 # Motion or a change leaves this many snapshots a channel: fewer would cost more than the smear.
 _LEAST_SNAPSHOTS_PER_CHANNEL = 4
+# For so many updates after the memory was cut, the scene is taken to be on the move. Its newest
+# block then stands alone, if that has so many snapshots a channel.
+_RESTLESS_UPDATES, _AMPLE_SNAPSHOTS_PER_CHANNEL = 16, 16
 _SMALL_STEP_RAD = 0.04
 
 
@@ -37,6 +40,13 @@ class Memory:
     def clear(self) -> None:
         self.moments: Moments | None = None
         self._since_change: Moments | None = None
+        self._restless = 0
+
+    def would_smear(self, latest: Moments) -> bool:
+        """Whether the blocks before `latest` would do more harm than good."""
+        redundancy = self.moments.redundancy if self.moments else 1.0
+        ample = _AMPLE_SNAPSHOTS_PER_CHANNEL * len(latest.total) * redundancy
+        return self._restless > 0 and latest.weight >= ample
 
     def turn(self, factors: Complex) -> None:
         """Follow a change in the channels' phases, (channels,)."""
@@ -68,5 +78,7 @@ class Memory:
             merged = fresh.plus(old, min(keep, max(keep * still, needed)))
             old_share = 1 - fresh.weight / merged.weight
             acp = [now - by * old_share for now, by in zip(acp, moved, strict=True)]
+        is_cut = has_changed or (old and 2 * (merged.weight - fresh.weight) < keep * old.weight)
+        self._restless = _RESTLESS_UPDATES if is_cut else self._restless - 1
         self.moments, self._mean_acp = merged, acp
         return merged

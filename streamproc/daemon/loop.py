@@ -29,7 +29,7 @@ _DRAIN_S, _LAST_SOLVE_S = 0.6, 0.3
 _IDLE_MS, _QUIET_MS, _RETRY_MS = 250, 30, 1
 # The most that is taken from one socket before the others get a turn.
 _BURST_MESSAGES, _BURST_BLOCKS, _BURST_BYTES = 256, 64, 2**22
-_EQUALISER_DUTY = 0.25
+_EQUALISER_DUTY, _SEARCH_DUTY = 0.25, 0.5
 # The longest that an update waits for a search.
 _SEARCH_S = 0.005
 
@@ -229,5 +229,5 @@ def _pipeline_for(config: Config) -> Pipeline:
     """In realtime, slow work goes to other threads."""
     if config.stream.mode == "lockstep":
         return Pipeline(config)
-    search = partial(Worker("search").attempt, patience_s=_SEARCH_S)
+    search = partial(Worker("search", _SEARCH_DUTY).attempt, patience_s=_SEARCH_S)
     return Pipeline(config, Worker("equaliser", _EQUALISER_DUTY).submit, search)

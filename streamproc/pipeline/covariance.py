@@ -83,6 +83,8 @@ class CovarianceStage:
         if batch.moments is None:
             reasons.append("input: silent" if batch.non_finite is None else "input: unusable")
             return None
+        if batch.latest and self._memory.would_smear(batch.latest):
+            batch = batch._replace(moments=batch.latest)
         watch = self._watch
         news = watch.take_in(batch, self._memory.moments, self._health, manifold)
         moments, health = self._remember(batch, news)

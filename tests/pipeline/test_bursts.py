@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from streamproc.pipeline.stages import Pipeline
-from tests.scenes import make_config, make_scene
+from tests.scenes import ANGLES_DEG, make_config, make_scene
 
 
 def summed(blocks, at_once):
@@ -30,3 +30,13 @@ def test_each_damaged_block_of_a_burst_is_counted(rng):
     batch, damaged = summed(blocks, True)
     assert damaged == summed(blocks, False)[1] == 3
     assert np.isfinite(batch.moments.scatter).all()
+
+
+def test_a_solver_that_is_behind_does_not_smear_moving_sources(rng):
+    pipeline, counts = Pipeline(make_config(hints=None)), []
+    for seq in range(60):
+        pipeline.ingest.admit(make_scene(np.add(ANGLES_DEG, seq / 15)).block(rng, 1000), seq, 0)
+        pipeline.absorb()
+        if seq % 5 == 4:
+            counts.append(pipeline.solve().estimate.source_count)
+    assert counts[3:] == [4] * 9
