@@ -1,6 +1,7 @@
 """The response that the receivers are expected to show for a source in any place."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -60,6 +61,10 @@ class Manifold:
 
     def model(self) -> ArrayModel:
         """As the kernels take it."""
+        return self._model
+
+    @cached_property
+    def _model(self) -> ArrayModel:
         geometry = self.geometry
         return ArrayModel(
             geometry.wavenumber,

@@ -14,13 +14,17 @@ class LookupStage:
         self._geometry, self._receivers = geometry, receivers
         self._shape = ShapeTracker(geometry)
         self._wired: tuple[Coupling, Complex] | None = None
+        self._manifold: Manifold | None = None
 
     def presume(self, shape: Shape, table: CouplingLookup) -> tuple[Manifold, Coupling]:
         acp, unbiased_acp = self._shape.presume(shape)
         coupling = table.at(unbiased_acp)
         if self._wired is None or self._wired[0] is not coupling:
             self._wired = coupling, self._receivers.wire(coupling.matrix)
-        return Manifold(self._geometry, acp, self._wired[1]), coupling
+        last, wired = self._manifold, self._wired[1]
+        if last is None or last.coupling is not wired or last.acp.tolist() != acp.tolist():
+            last = self._manifold = Manifold(self._geometry, acp, wired)
+        return last, coupling
 
     def learn(self, shape: Shape, estimate: Real | None, updates: int) -> tuple[str, ...]:
         """Take the shape that the data show, and say what is wrong with the telemetry."""

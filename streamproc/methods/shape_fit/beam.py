@@ -14,6 +14,7 @@ from streamproc.methods.shape_fit.faint import Faint
 from streamproc.methods.shape_fit.foresight import Foreseen
 from streamproc.methods.shape_fit.motion import Motion
 from streamproc.methods.shape_fit.survey import Surveyed
+from streamproc.methods.shape_fit.view import View
 from streamproc.methods.subspace import Subspace
 
 LAGGING = "wanted: sources move faster than the weights can follow; shorter blocks would help"
@@ -36,6 +37,7 @@ class Beam:
     def __init__(self) -> None:
         self._motion = Motion()
         self._w: Complex | None = None
+        self._view: View | None = None
         self._is_lagging = False
 
     def form(
@@ -57,22 +59,30 @@ class Beam:
         nulls_db = _nulls_db(w, response, surveyed.responses, levels)
         if not isinstance(choice.wanted, Faint):
             nulls_db[choice.wanted[0]] = 0.0
-        last_w, was_lagging, self._w, self._is_lagging = self._w, self._is_lagging, w, False
+        if surveyed.view is not self._view:
+            self._view = surveyed.view
+            self._is_lagging = sinr > 1 and self._lags(choice, surveyed, subspace)
+        self._w = w
+        sinr_db = 10 * math.log10(sinr) if sinr > 0 else None
+        reasons = choice.reasons + (LAGGING,) * self._is_lagging
+        return Formed(response, unwanted, w, sinr_db, nulls_db, reasons)
+
+    def _lags(self, choice: Choice, surveyed: Surveyed, subspace: Subspace) -> bool:
+        """Whether the moving interferers have left the last weights' nulls."""
         moving = [
             source
             for track in surveyed.view.tracks
             if track.is_moving and track.is_confirmed and track.number != choice.track
             for source in track.sources
         ]
-        if moving and last_w is not None and len(last_w) == len(w) and sinr > 1:
-            amplitudes = np.sqrt(surveyed.powers[moving] / noise_power)
-            movers = surveyed.responses[moving] * amplitudes[:, None]
-            present = others * np.sqrt(strengths / noise_power)[:, None]
-            share = _gain(last_w, response, movers) / low_rank_mvdr(present, response, 1.0)[1]
-            self._is_lagging = share < (_KEEPING_UP if was_lagging else _LAGGING)
-        sinr_db = 10 * math.log10(sinr) if sinr > 0 else None
-        reasons = choice.reasons + (LAGGING,) * self._is_lagging
-        return Formed(response, unwanted, w, sinr_db, nulls_db, reasons)
+        if not moving or self._w is None or len(self._w) != surveyed.responses.shape[1]:
+            return False
+        response, _, others, strengths = _parted(choice, surveyed, subspace)
+        amplitudes = np.sqrt(surveyed.powers[moving] / subspace.noise_power)
+        gain = _gain(self._w, response, surveyed.responses[moving] * amplitudes[:, None])
+        present = others * np.sqrt(strengths / subspace.noise_power)[:, None]
+        share = gain / low_rank_mvdr(present, response, 1.0)[1]
+        return share < (_KEEPING_UP if self._is_lagging else _LAGGING)
 
 
 def _gain(w: Complex, response: Complex, interferers: Complex) -> float:

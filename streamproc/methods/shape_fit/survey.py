@@ -138,12 +138,9 @@ class Survey:
             and still_fits(last.fit, signal)
         ):
             return last
-        self._fitted_at, model, now = (
-            observation.end,
-            observation.manifold.model(),
-            self._now(observation),
-        )
-        return finder.find(model, signal, observation, partial(self._support, now=now), aside)
+        self._fitted_at = observation.end
+        support = partial(self._support, now=self._now(observation))
+        return finder.find(observation.manifold.model(), signal, observation, support, aside)
 
     def _still_stands(self, view: View, found: Located, observation: Observation) -> bool:
         """Whether the sources are so nearly where they were that the tracks would not change."""
