@@ -4,8 +4,10 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from streamproc.arraytypes import Complex
+from streamproc.methods.aside import Aside
+from streamproc.pilots.peaks import Peak
 from streamproc.pilots.plan import Plan
-from streamproc.pilots.search import Peak, Search
+from streamproc.pilots.search import Search
 from streamproc.pilots.sender import Sender
 from streamproc.pilots.tape import Tape
 from streamproc.pilots.whitening import Present, energy, likeness
@@ -21,10 +23,6 @@ IN_SECTOR, HEARD_FIRST = "the one in the look sector", "the one that was there b
 EARLIEST = "the one whose pilot comes first"
 
 _MOST_SENDERS = 6
-# After a round of the search it rests this many times as long: with a pilot, and without.
-_REST, _SHORT_REST = 7.0, 3.0
-# It does not rest at all for this many rounds, once there is no pilot.
-_EAGER_ROUNDS = 4
 # A weaker copy that follows within this many independent samples is an echo.
 _ECHO = 16
 
@@ -43,7 +41,7 @@ class Listener:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._width = plan.waveform.length / plan.waveform.worth
-        self._search = Search(plan.waveform, plan.period, plan.reach)
+        self._search = Search(plan)
         self._senders: list[Sender] = []
         self._chosen: Sender | None = None
         self._has_been_heard = False
@@ -52,16 +50,16 @@ class Listener:
         self._searched_at = 1
         """The round from which a better candidate than `_chosen` would have been found."""
 
-    def update(self, tape: Tape, present: Present, is_expected: Expectation) -> Verdict:
+    def update(
+        self, tape: Tape, present: Present, is_expected: Expectation, aside: Aside
+    ) -> Verdict:
         is_first_round = not self._search.rounds
         for sender in self._senders:
             sender.follow(tape, present)
         is_held = self._chosen is not None and not self._chosen.is_missed
-        is_eager = self._search.rounds - self._chosen_at < _EAGER_ROUNDS and not is_held
         if self._chosen is not None and not is_held:
             self._search.wake()
-        rest = _REST if is_held else 0.0 if is_eager else _SHORT_REST
-        for peak in self._search.advance(tape, present, rest):
+        for peak in self._search.advance(tape, present, is_held, aside):
             if not self._is_known(peak):
                 self._senders.append(Sender(peak, self._plan))
                 self._senders[-1].follow(tape, present)
@@ -97,9 +95,9 @@ class Listener:
                 continue
             sender.is_gone = True
             if sender is self._chosen:
-                own = sender.response.signature(present)
+                own = sender.response.digest(present).signature
                 self._chosen = max(
-                    distinct, key=lambda s: likeness(own, s.response.signature(present))
+                    distinct, key=lambda s: likeness(own, s.response.digest(present).signature)
                 )
                 self._chosen.was_rival = sender.was_rival
 
@@ -135,7 +133,7 @@ class Listener:
         self, senders: list[Sender], present: Present, is_expected: Expectation
     ) -> tuple[Sender, str, list[Sender]]:
         """The wanted one, why, and its rivals."""
-        seen = {sender: sender.response.signature(present) for sender in senders}
+        seen = {sender: sender.response.digest(present).signature for sender in senders}
 
         def is_echo(sender: Sender) -> bool:
             stronger = (s for s in senders if energy(seen[s]) > energy(seen[sender]))
@@ -144,7 +142,9 @@ class Listener:
         senders = [sender for sender in senders if not is_echo(sender)]
         # A signature is cleaned of a close neighbour's response, and so of some of its own.
         placed = [
-            s for s in senders if is_expected(seen[s]) or is_expected(s.response.raw(present))
+            s
+            for s in senders
+            if is_expected(seen[s]) or is_expected(s.response.digest(present).mean)
         ]
         standing = self._chosen if self._alone_until - self._chosen_at >= 2 else None
         if len(placed) == 1:

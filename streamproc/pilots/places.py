@@ -12,11 +12,12 @@ from streamproc.arraytypes import Complex
 from streamproc.config.scene import Look
 from streamproc.messages.results import Estimate
 from streamproc.methods.base import Observation
-from streamproc.pilots.response import Parts
+from streamproc.pilots.parts import Parts
 from streamproc.pilots.whitening import energy, likeness
 
 # Two responses with this likeness are one source's; with the lesser, perhaps with its echoes.
 ALIKE, _SIMILAR = 0.9, 0.5
+_MOST_UPDATES = 8
 
 
 class Place(NamedTuple):
@@ -43,13 +44,24 @@ class Places:
             elevation = estimate.wanted_elevation_deg or 0.0
             self._places.append(Place(estimate.wanted_deg, elevation, np.inf, None))
 
-    def of(self, parts: Parts) -> Place | None:
+    def __getitem__(self, index: int) -> Place:
+        return self._places[index]
+
+    @property
+    def outline(self) -> list[object]:
+        """While this stays the same, so do the sources and their order."""
+        return [
+            (round(p.azimuth_deg), round(p.elevation_deg)) if p.track is None else p.track
+            for p in self._places
+        ]
+
+    def index(self, parts: Parts) -> int | None:
         if (best := self._likest(parts.response)) is None:
             return None
         # A faint source's response is known only where stronger ones leave room.
         loaded = parts.unwanted + energy(parts.response) * np.eye(len(parts.response))
         clear = np.linalg.solve(np.linalg.cholesky(loaded), np.c_[self._rows[best], parts.response])
-        return self._places[best] if likeness(*clear.T) > 0.8 else None
+        return best if likeness(*clear.T) > 0.8 else None
 
     def is_in_sector(self, response: Complex, look: Look) -> bool:
         if (best := self._likest(response)) is None:
@@ -72,3 +84,18 @@ class Places:
             manifold = replace(manifold, acp=estimate.acp)
         rows: Complex = manifold.rows(sources_at(u if to_array is None else to_array @ u, ranges))
         return rows if estimate.gains is None else rows * estimate.gains
+
+
+class Placing:
+    """Remembers which place was a sender's, since the model's responses are dear."""
+
+    def __init__(self) -> None:
+        self._setting: object = None
+        self._index: int | None = None
+        self._age = 0
+
+    def place(self, sender: object, parts: Parts, places: Places) -> Place | None:
+        setting, self._age = (sender, places.outline), self._age + 1
+        if setting != self._setting or self._age >= _MOST_UPDATES:
+            self._setting, self._index, self._age = setting, places.index(parts), 0
+        return None if self._index is None else places[self._index]

@@ -7,7 +7,7 @@ from streamproc.config import Config
 from streamproc.covariance.memory import default_memory_snapshots
 from streamproc.errors import InputError
 from streamproc.pilots.files import MIN_SAMPLES, read_pilot
-from streamproc.pilots.search import MAX_OFFSETS
+from streamproc.pilots.peaks import MAX_OFFSETS
 from streamproc.pilots.waveform import Waveform
 
 # Samples times channels. Each takes 16 bytes, several times over.

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
+from streamproc.arraytypes import Complex
+from streamproc.pilots.peaks import Peak
 from streamproc.pilots.plan import Plan
 from streamproc.pilots.response import Response
-from streamproc.pilots.search import Peak
 from streamproc.pilots.tape import Tape
-from streamproc.pilots.timing import MOST_MARGIN, Clock, Hearing, hear
+from streamproc.pilots.timing import MOST_MARGIN, Clock, Hearing, hear, hear_in_beam
 from streamproc.pilots.whitening import Present
 
 # A sequential test: each burst adds its evidence, less more than other signals alone would bring.
@@ -17,6 +18,8 @@ _TOLL, _CONFIRMED, _MOST_SCORE = 5.0, 14.0, 18.0
 _STALE_PERIODS, _MOST_PERIODS = 8, 64
 # Of the bursts that have come since the last update, only the newest are used.
 _MOST_BURSTS, _ENOUGH_SAMPLES = 8, 512
+# A burst is heard through the last one's beam alone, if that gives back this much of the usual.
+_FAMILIAR = 0.8
 
 
 class Sender:
@@ -61,17 +64,29 @@ class Sender:
         clock, waveform, margin = self.clock, self._plan.waveform, self.clock.margin
         if (window := tape.cut(clock.start - margin, waveform.length + 2 * margin)) is None:
             return
-        hearing = hear(present.observed(window), clock, waveform, present)
+        hearing = self._hear_quickly(window, present)
+        hearing = hearing or hear(present.observed(window), clock, waveform, present)
         if not self._weigh(hearing):
             return
         clock.correct(hearing)
         whole = min(max(round(clock.delay), -margin), margin)
-        burst = window[margin + whole :][: waveform.length]
-        burst = burst * np.exp(-1j * clock.offset * waveform.times)[:, None]
         kept = slice(waveform.taps, waveform.length - waveform.taps)
-        regressors = waveform.regressors(clock.delay - whole)
-        self.response.add(burst[kept], regressors, present, clock.start - self.heard[0])
+        burst = window[margin + whole :][kept] * self._unturning()[kept, None]
+        regressors = waveform.template(clock.delay - whole).regressors
+        self.response.add(burst, regressors, present, clock.start - self.heard[0])
         self.heard, self._unheard = (clock.start, clock.delay), 0
+
+    def _hear_quickly(self, window: Complex, present: Present) -> Hearing | None:
+        if not self.is_confirmed or self._misses:
+            return None
+        clock, waveform = self.clock, self._plan.waveform
+        beam = window[clock.margin :][: waveform.length] @ self.response.beam(present).conj()
+        hearing = hear_in_beam(beam * self._unturning(), clock, waveform)
+        return hearing if hearing and hearing.share > _FAMILIAR * self.share else None
+
+    def _unturning(self) -> Complex:
+        turns: Complex = np.exp(-1j * self.clock.offset * self._plan.waveform.times)
+        return turns
 
     def _weigh(self, hearing: Hearing) -> bool:
         """Returns whether the pilot was there."""

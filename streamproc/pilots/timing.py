@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from streamproc.arraytypes import Complex, Real
-from streamproc.pilots.search import Peak, correlate
+from streamproc.pilots.peaks import Peak, correlate
 from streamproc.pilots.waveform import Waveform
 from streamproc.pilots.whitening import Present, energy, orthonormal
 
@@ -18,7 +18,7 @@ _CLOCK_ERROR, _CLOCK_WANDER = 5e-5, 1e-7
 _DELAY_WANDER, _PHASE_WANDER = 0.01, 0.01
 # A jump in timing is taken to be as unlikely as exp(−this), however far it goes.
 _JUMP = 6.0
-_MEASURED = [0, 2]
+_MEASURED = slice(0, 3, 2)
 
 
 class Hearing(NamedTuple):
@@ -55,7 +55,7 @@ class Clock:
     @property
     def uncertainty(self) -> Real:
         """The covariance of the delay and the offset, (2, 2)."""
-        return self._covariance[::2, ::2]
+        return self._covariance[_MEASURED, _MEASURED]
 
     @property
     def margin(self) -> int:
@@ -77,10 +77,10 @@ class Clock:
 
     def correct(self, hearing: Hearing) -> None:
         surprise = hearing.place - self._state[_MEASURED]
-        noise = np.linalg.inv(hearing.information)
+        noise = _inverse(hearing.information)
         jumps = np.where(surprise**2 > 16 * (self.uncertainty + noise).diagonal(), surprise**2, 0)
-        self._covariance[_MEASURED, _MEASURED] += jumps
-        gain = self._covariance[:, _MEASURED] @ np.linalg.inv(self.uncertainty + noise)
+        self._covariance[_MEASURED, _MEASURED] += np.diag(jumps)
+        gain = self._covariance[:, _MEASURED] @ _inverse(self.uncertainty + noise)
         self._state += gain @ surprise
         self._covariance -= gain @ self._covariance[_MEASURED]
 
@@ -94,37 +94,68 @@ def hear(window: Complex, clock: Clock, waveform: Waveform, present: Present) ->
     whole = min(max(round(delay), -margin), margin)
     span = orthonormal(samples[margin + whole :][:length])
 
-    # The best beam's output is the pilot's projection on the samples' span. Fit the pilot to it.
-    place, limits = np.array([delay - whole, 0.0]), np.array([0.3, 1.0 / length])
-    vague = np.diag(0.01 / limits**2)
+    place, limits = np.array([delay - whole, 0.0]), _limits(waveform)
     for _ in range(4):
-        turn = np.exp(1j * place[1] * waveform.times)
-        pilot, slope = (each * turn for each in waveform.delayed(place[0]))
-        output, size = span @ (pilot @ span.conj()), energy(pilot)
-        share = min(max(energy(output) / size, 1e-9), 1 - 1e-9)
-        slopes = np.array([slope, 1j * waveform.times * pilot])
-        slopes -= np.outer(slopes @ pilot.conj() / size, pilot)
-        curvature = (slopes.conj() @ slopes.T).real
-        step = np.linalg.solve(curvature + vague, (slopes.conj() @ output).real / share)
-        place += step.clip(-limits, limits)
-        if (np.abs(step) < 0.05 * limits).all():
+        tangent, curvature = waveform.tangent(*place)
+        hearing = _fit(tangent.conj() @ span, curvature, waveform)
+        place += hearing.place.clip(-limits, limits)
+        if (np.abs(hearing.place) < 0.05 * limits).all():
             break
-    dimensions, worth = span.shape[1], waveform.worth
+    place += [whole, clock.offset]
+    return hearing._replace(place=place, evidence=hearing.evidence - unlikeliness)
+
+
+def hear_in_beam(beam: Complex, clock: Clock, waveform: Waveform) -> Hearing | None:
+    """The quick way, from a beam's output at the due time, (length,), less the clock's offset.
+
+    None unless the pilot is about where it was due.
+    """
+    template = waveform.template(clock.delay)
+    products = template.tangent @ beam[:, None] / math.sqrt(energy(beam) + 1e-300)
+    hearing = _fit(products, template.curvature, waveform)
+    if not (np.abs(hearing.place) < 0.5 * _limits(waveform)).all():
+        return None
+    return hearing._replace(place=hearing.place + np.array([template.delay, clock.offset]))
+
+
+def _limits(waveform: Waveform) -> Real:
+    """How far one step of a fit may go."""
+    return np.array([0.3, 1.0 / waveform.length])
+
+
+def _fit(products: Complex, curvature: Real, waveform: Waveform) -> Hearing:
+    """One Gauss–Newton step, from a tangent's products with orthonormal samples, (3, dimensions).
+
+    The best beam's output is the pilot's projection on the samples' span, and it is fitted to that.
+    The `place` is relative to the tangent's.
+    """
+    dimensions, worth = products.shape[1], waveform.worth
+    matches = (products @ products[0].conj()).real
+    share = min(max(float(matches[0]), 1e-9), 1 - 1e-9)
+    vague = np.diag(0.01 / waveform.length / _limits(waveform) ** 2)
+    step = _inverse(curvature + vague) @ matches[1:] / share
     sinr = min(max(share - dimensions / worth, 0.0) / (1 - share), 1e3)
     chance = special.betainc(worth - dimensions, dimensions, 1 - share)
-    return Hearing(
-        place + np.array([whole, clock.offset]),
-        2 * sinr * worth / length * curvature + vague,
-        share,
-        -math.log(max(chance, 1e-300)) - unlikeliness,
-    )
+    information = 2 * sinr * worth * curvature + waveform.length * vague
+    return Hearing(step, information, share, -math.log(max(chance, 1e-300)))
+
+
+def _inverse(matrix: Real) -> Real:
+    """Of a (2, 2) matrix, in a tenth of LAPACK's time."""
+    (a, b), (c, d) = matrix.tolist()
+    inverse: Real = np.array([[d, -b], [-c, a]]) / (a * d - b * c)
+    return inverse
 
 
 def _coarse_delay(span: Complex, clock: Clock, waveform: Waveform) -> tuple[float, float]:
     """The likeliest delay in steps of half a sample, and −log of its chance beforehand."""
     margin, variance = clock.margin, clock.uncertainty[0, 0] + 0.1
     templates = np.array([waveform.delayed(clock.delay + half)[0] for half in (0.0, 0.5)])
-    fits = (np.abs(correlate(span, templates)) ** 2).sum(axis=2) * len(span) / waveform.length**2
+    fits = (
+        (np.abs(np.array(list(correlate(span, templates)))) ** 2).sum(axis=1)
+        * len(span)
+        / waveform.length**2
+    )
     departures = np.arange(-margin, margin + 1) + np.array([[0.0], [0.5]])
     unlikeliness = np.minimum(departures**2 / (2 * variance), _JUMP) + math.log(10 * variance) / 2
     best = (fits * waveform.worth - unlikeliness).argmax()

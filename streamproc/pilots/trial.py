@@ -7,7 +7,7 @@ on the last burst, they serve until the next.
 import numpy as np
 
 from streamproc.arraytypes import Complex
-from streamproc.pilots.response import Parts
+from streamproc.pilots.parts import Parts
 from streamproc.pilots.sender import Sender
 from streamproc.pilots.whitening import Present
 
@@ -51,7 +51,6 @@ class Trial:
         self._has_method_won &= track == self._track
         self._sender, self._heard = sender, sender.heard[0]
         self._track = -1 if track is None else track
-        self._weights[:] = 0
-        self._weights[:, present.channels] = weights * present.scale.conj()
+        self._weights = present.raw_weights(weights, self._weights.shape[1])
         doubts = {TOO_RARE: self._is_behind, UNTRIED: parts.has_newcomers and not self._is_tried}
         return self._has_method_won, tuple(reason for reason, holds in doubts.items() if holds)

@@ -1,17 +1,35 @@
 """The pilot as the receivers may see it: late by part of a sample, and a little distorted."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, special
 
 from streamproc.arraytypes import Complex, Real
 
-# Fractions of a sample to which `regressors` is rounded. Its slope takes up the rest.
+# Fractions of a sample to which `template` is rounded. Its slope takes up the rest.
 _FRACTIONS = 16
+_KEPT_SAMPLES = 2**14
 _MOST_TAPS = 6
 # What the receivers' filters let through (receivers/taps.py), in cycles an output sample.
 _CUTOFF, _ROLL_OFF = 0.452, 0.025
+
+
+class Template(NamedTuple):
+    """What a burst is multiplied by, for one delay. All rows are conjugated."""
+
+    delay: float
+    tangent: Complex
+    """See `Waveform.tangent`."""
+    curvature: Real
+    regressors: Complex
+    """Orthonormal rows, (n, length − 2 taps). The first is the pilot.
+
+    With a strong source, whatever the first does not explain hides the interferers. The rest
+    therefore span what real links do to a waveform: a filter, an error of timing or frequency, and
+    the ringing of the unknown samples around it.
+    """
 
 
 class Waveform:
@@ -34,7 +52,9 @@ class Waveform:
         self.times: Real = np.arange(self.length) - (self.length - 1) / 2
         self.taps = min(self.length // 32, _MOST_TAPS)
         """How far a filter may smear it, and so how much of each end is left out of a fit."""
-        self._regressors: dict[int, Complex] = {}
+        self.halves: Complex = np.array([self.delayed(delay)[0] for delay in (0.0, 0.5)])
+        """The pilot on time, and half a sample late."""
+        self._templates: dict[int, Template] = {}
 
     def delayed(self, delay: float) -> tuple[Complex, Complex]:
         """The pilot at unit mean power, (length,), and its slope with the delay."""
@@ -43,21 +63,28 @@ class Waveform:
         values, slope = fft.ifft(np.array([late, late * turn]))[:, : self.length]
         return values, slope
 
-    def regressors(self, delay: float) -> Complex:
-        """Orthogonal columns of unit mean power, (length − 2 taps, n). The first is the pilot.
+    def tangent(self, delay: float, offset: float = 0.0) -> tuple[Complex, Real]:
+        """The pilot at unit energy, and its slopes with the delay and the offset, (3, length).
 
-        With a strong source, whatever the first column does not explain hides the interferers.
-        The rest therefore span what real links do to a waveform: a filter, an error of timing or
-        frequency, and the ringing of the unknown samples around it.
+        The slopes are orthogonal to it, and their real inner products, (2, 2), come second.
         """
+        pilot, slope = self.delayed(delay)
+        rows = np.array([pilot, slope, 1j * self.times * pilot]) / np.linalg.norm(pilot)
+        rows[1:] -= np.outer(rows[1:] @ rows[0].conj(), rows[0])
+        return rows * np.exp(1j * offset * self.times), (rows[1:].conj() @ rows[1:].T).real
+
+    def template(self, delay: float) -> Template:
         key = round(delay * _FRACTIONS)
-        if key not in self._regressors:
-            columns = self._columns(key / _FRACTIONS)[:, self.taps : self.length - self.taps]
+        if key not in self._templates:
+            delay = key / _FRACTIONS
+            columns = self._columns(delay)[:, self.taps : self.length - self.taps]
             q, r = np.linalg.qr(columns[: max(self.length // 8, 3)].T)
             q[:, 0] *= r[0, 0] / abs(r[0, 0])
-            recent = list(self._regressors.items())[-3:]
-            self._regressors = dict([*recent, (key, q * math.sqrt(len(q)))])
-        return self._regressors[key]
+            tangent, curvature = self.tangent(delay)
+            made = Template(delay, tangent.conj(), curvature, np.ascontiguousarray(q.T.conj()))
+            recent = list(self._templates.items())[-max(_KEPT_SAMPLES // self.length, 3) :]
+            self._templates = dict([*recent, (key, made)])
+        return self._templates[key]
 
     def _columns(self, delay: float) -> Complex:
         """(n, length), the most needed first."""

@@ -17,5 +17,5 @@ def reconstruct(
     solution = method.solve(observed.observation)
     observed.restore(solution)
     if pilot:
-        pilot.revise(solution, observed, batch, method.scene)
+        pilot.revise(solution, observed, batch, method)
     return solution

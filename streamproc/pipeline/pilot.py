@@ -7,14 +7,14 @@ import numpy as np
 
 from streamproc.arraytypes import Complex
 from streamproc.config import Config
-from streamproc.config.scene import Look
 from streamproc.covariance.accumulator import Batch
-from streamproc.methods.base import Solution, mvdr
+from streamproc.methods.aside import at_once
+from streamproc.methods.base import Method, Solution, mvdr
 from streamproc.methods.subspace import split
 from streamproc.pilots.listener import Listener
-from streamproc.pilots.places import ALIKE, Place, Places
+from streamproc.pilots.parts import Parts
+from streamproc.pilots.places import ALIKE, Place, Places, Placing
 from streamproc.pilots.plan import read_plan
-from streamproc.pilots.response import Parts
 from streamproc.pilots.search import LEAST_LAGS
 from streamproc.pilots.tape import Feed, Tape
 from streamproc.pilots.timing import MOST_MARGIN
@@ -33,24 +33,30 @@ class PilotStage:
         self._plan, self._rate_hz = read_plan(config, channels, is_filtered), config.beam_rate_hz
         self.feed = Feed(self._rate_hz)
         self._trial = Trial(channels, self._plan.waveform.worth)
+        self._placing = Placing()
         self.forget()
 
     def forget(self) -> None:
         overlap = self._plan.waveform.length + 2 * MOST_MARGIN + LEAST_LAGS
         self._tape, self._listener = Tape(overlap, self._rate_hz), Listener(self._plan)
 
-    def revise(self, solution: Solution, observed: Observed, batch: Batch, look: Look) -> None:
+    def revise(self, solution: Solution, observed: Observed, batch: Batch, method: Method) -> None:
         """Put the pilot's answer in place of the method's, or say why there is none."""
         if batch.renewed or not len(batch.newest):
             self.forget()
         if not len(batch.newest):
             solution.reasons = (NO_SAMPLES, *solution.reasons)
             return
+        # A search that is set aside may be forgotten too before it ends, as with no memory.
+        aside = method.aside if self._tape.end else at_once
         self._tape.extend(self.feed.take(), batch.exponent)
         seen = observed.observation
         scale = observed.terms.as_observed(np.ones(len(seen.channels), complex))
-        subspace = split(seen.covariance, seen.snapshots)
-        present = Present(seen.channels, scale, seen.covariance, seen.snapshots, subspace)
+        # The input's own level stays as it is from one update to the next, unlike R̂'s.
+        level = abs(scale[0]) ** 2
+        covariance, scale = seen.covariance / level, scale / abs(scale[0])
+        subspace = split(covariance, seen.snapshots)
+        present = Present(seen.channels, scale, covariance, seen.snapshots, subspace)
         is_model_poor = any(map(_blames_model, solution.reasons))
         is_sure = not is_model_poor and not any(map(_doubts_source, solution.reasons))
         places = Places(solution.estimate, seen)
@@ -58,9 +64,9 @@ class PilotStage:
         def is_expected(response: Complex) -> bool:
             if is_sure:
                 return likeness(response, solution.response) > ALIKE
-            return places.is_in_sector(response, look)
+            return places.is_in_sector(response, method.scene)
 
-        sender, doubts, shadows = self._listener.update(self._tape, present, is_expected)
+        sender, doubts, shadows = self._listener.update(self._tape, present, is_expected, aside)
         if sender is None:
             solution.reasons = (*doubts, *solution.reasons)
             return
@@ -71,7 +77,7 @@ class PilotStage:
         track = solution.estimate.wanted_track if is_steady and not is_model_poor else None
         is_method_better, late = self._trial.judge(sender, parts, present, weights, track)
         if not is_method_better:
-            _take(parts, places.of(parts), solution)
+            _take(parts, level, self._placing.place(sender, parts, places), solution)
         kept = (r for r in solution.reasons if not (_blames_model(r) or _doubts_source(r)))
         solution.reasons = (*doubts, *late, *kept)
         solution.estimate = replace(
@@ -82,9 +88,9 @@ class PilotStage:
         )
 
 
-def _take(parts: Parts, place: Place | None, solution: Solution) -> None:
+def _take(parts: Parts, level: float, place: Place | None, solution: Solution) -> None:
     solution.response = parts.response * math.sqrt(len(parts.response) / energy(parts.response))
-    solution.unwanted = parts.unwanted
+    solution.unwanted = parts.unwanted * level
     solution.estimate = replace(
         solution.estimate,
         wanted_deg=place.azimuth_deg if place else None,
