@@ -1,5 +1,6 @@
 """The sample types that a message can carry."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -27,12 +28,10 @@ def view_samples(payload: Any, shape: list[int], dtype_name: Any) -> Block:
     if type(dtype_name) is not str or dtype_name not in _SAMPLE_TYPES:
         raise MalformedError("block", f"dtype {dtype_name!r:.40} is not cf32, cf64 or ci16")
     dtype, sample_shape = _SAMPLE_TYPES[dtype_name]
-    size = dtype.itemsize
-    for length in (*shape, *sample_shape):
-        size *= length
-    if len(payload) != size:
+    whole_shape = (*shape, *sample_shape)
+    if len(payload) != (size := dtype.itemsize * math.prod(whole_shape)):
         raise MalformedError(
             "block", f"{shape} of {dtype_name} is {size} bytes, but the payload has {len(payload)}"
         )
-    samples = np.frombuffer(payload, dtype).reshape(*shape, *sample_shape)
+    samples = np.ndarray(whole_shape, dtype, payload)
     return samples if samples.flags.aligned else samples.copy()

@@ -158,7 +158,7 @@ def _integer(header: dict[Any, Any], key: str, lowest: int) -> int:
 
 
 def _block_shape(shape: Any, channels: int) -> list[int]:
-    if type(shape) is not list or [type(length) for length in shape] != [int, int]:
+    if not (type(shape) is list and len(shape) == 2 and type(shape[0]) is type(shape[1]) is int):
         raise MalformedError("block", f"shape is {shape!r:.60}, not [snapshots, channels]")
     if shape[1] != channels:
         hint = "; is it transposed?" if shape[0] == channels else ""
