@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from streamproc.methods.shape_fit import causes
-from streamproc.methods.shape_fit.sharpening import finished
+from streamproc.methods.shape_fit.sharpening import Presumed, finished
 from tests.scenes import HALF_WAVE_M, circle, fixed_array, line, make_scene, noise, qpsk
-from tests.streams import delayed, run, stream
+from tests.streams import delayed, filtered, run, stream
 
 ANGLES_DEG, COUNT = [11, -35], 16384
 
@@ -61,8 +61,8 @@ def test_multipath(rng):
 
 def finish(scene, samples, w):
     covariance = samples.T @ samples.conj() / len(samples)
-    presumed = make_scene([14], array=line(8)).responses[0]
-    return finished(w, presumed, covariance, len(scene.powers), lambda count: samples[-count:])
+    rows = make_scene([14, -33, 47], array=line(8)).responses
+    return finished(w, Presumed(rows[0], rows[1:]), covariance, len(scene.powers), samples)
 
 
 @pytest.mark.parametrize("leak", [0.03, 0.12])
@@ -78,3 +78,27 @@ def test_a_steady_interferer_does_not_draw_the_beam_from_a_wanted_source_like_no
     signals = np.c_[noise(rng, 4096), qpsk(rng, 4096, 2)] * np.sqrt(scene.powers)
     samples = signals @ scene.responses + noise(rng, 4096, 8)
     assert finish(scene, samples, np.linalg.pinv(scene.responses.conj())[:, 0]) is None
+
+
+def indoors(rng, wanted_db):
+    """A narrow PSK source, most of which comes by echoes, and a strong one behind small delays."""
+    count, responses = 8192, make_scene([11, -10, 30, 60, -35], array=line(8)).responses
+    wanted = [1, 0.6j, -0.6, 0.6] @ responses[:4] / 1.44
+    signals = filtered(np.repeat(qpsk(rng, count // 8, 2), 8, axis=0), 0.2)
+    signals /= signals.std(axis=0)
+    strong = delayed(10 * signals[:, 1:] * responses[4], np.array([1, -1, 0, 1, -1, -1, 1, 0]) / 2)
+    own = 10 ** (wanted_db / 20) * signals[:, :1] * wanted
+    return own, strong + noise(rng, count, 8), wanted
+
+
+@pytest.mark.parametrize("wanted_db", [-3, 10])
+def test_a_narrow_source_among_echoes_is_found_and_held_at_a_steady_gain(rng, wanted_db):
+    own, rest, response = indoors(rng, wanted_db)
+    many = np.array([weights.w for weights in run(line(8), own + rest)[3:]])
+    rest = filtered(rest, 0.2)
+    unwanted = rest.T @ rest.conj()
+    gains = many.conj() @ response
+    sinrs = abs(gains) ** 2 / np.sum(many.conj() @ unwanted * many, axis=1).real
+    best = np.vdot(response, np.linalg.solve(unwanted, response)).real
+    assert 10 * np.log10(best / sinrs.min()) < 1.5
+    assert abs(np.diff(gains) / gains[1:]).max() < 0.06

@@ -1,6 +1,7 @@
 """What to say, and what to do, when the array model does not explain the data."""
 
 import math
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -9,9 +10,9 @@ from streamproc.array.geometry import Geometry
 from streamproc.arraytypes import Complex, Indices
 from streamproc.config import Config
 from streamproc.covariance.rationing import Ration
-from streamproc.methods.base import Observation, Solution, mvdr
-from streamproc.methods.shape_fit import sharpening
+from streamproc.methods.base import Observation, Solution
 from streamproc.methods.shape_fit.causes import is_too_wide, likeliest_cause
+from streamproc.methods.shape_fit.finishing import Finisher
 from streamproc.methods.shape_fit.units import can_test_units, fits_anything, wrong_unit
 from streamproc.methods.shape_fit.view import View
 from streamproc.methods.subspace import Subspace
@@ -24,7 +25,6 @@ _GAIN_DEVIATIONS, _LEAST_GAIN_FAULT = 4.0, 0.3
 _SMEARED = 2.5
 _LEAST_SAMPLES, _SAMPLES = 1024, 4096
 _EXPLAIN_EVERY_VIEWS, _MOST_WAITING_VIEWS = 256, 16
-_MOST_SINR = 1e6
 
 
 class Misfit:
@@ -51,10 +51,13 @@ class Misfit:
         self._examined_in = (0, False)  # the source count, and whether the fit was poor
         self._needed = self._age = 0  # samples, for the examination that is due
         self._examinations = Ration(4, _EXPLAIN_EVERY_VIEWS)
+        self._finishers: dict[int, Finisher] = defaultdict(Finisher)  # for each beam
 
     def reasons(self, view: View, observation: Observation, subspace: Subspace) -> list[str]:
         """For a new view."""
         self._examinations.tick()
+        if self._cause is None:
+            self._finishers.clear()
         if view.fit is None:
             self._cause, self._is_poor = None, False
             return []
@@ -103,23 +106,13 @@ class Misfit:
         self._needed = 0 if is_done else _SAMPLES
         return True
 
-    def amend(self, solution: Solution, observation: Observation, sources: int) -> None:
-        """While the fit is poor, withhold the SINR and let the samples finish the weights."""
-        sinr_db, covariance = solution.estimate.sinr_db, observation.covariance
-        if self._cause or (self._fits_anything and not can_test_units(len(covariance), sources)):
+    def amend(self, beam: int, solution: Solution, observation: Observation, sources: int) -> None:
+        """While the fit is poor, let the samples finish the weights, and withhold the SINR."""
+        if self._cause:
+            self._finishers[beam].finish(solution, observation, sources, self._presumed)
+        channels = len(observation.channels)
+        if self._cause or (self._fits_anything and not can_test_units(channels, sources)):
             solution.estimate = replace(solution.estimate, sinr_db=None)
-        if self._cause is None:
-            return
-        w, track = mvdr(solution.unwanted, solution.response), solution.estimate.wanted_track
-        presumed = self._presumed.get(track) if track is not None else None
-        better = sharpening.finished(w, presumed, covariance, sources, observation.samples)
-        if better is None:
-            return
-        # The response and the unwanted covariance whose MVDR weights these are.
-        power = np.vdot(better, covariance @ better).real
-        solution.response = response = covariance @ better / power
-        wanted_power = power / (1 + max(10 ** (-(sinr_db or 0.0) / 10), 1 / _MOST_SINR))
-        solution.unwanted = covariance - wanted_power * np.outer(response, response.conj())
 
 
 def _gain_faults(gains: Complex, odd: Indices, observation: Observation) -> list[str]:

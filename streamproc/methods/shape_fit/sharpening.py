@@ -6,102 +6,171 @@ at unit power, and r another signal of unit power that is uncorrelated with it, 
     −E[(|y|² − m) r* y] / (m − 2),    m = E|y|⁴
 
 That finds what a count of sources misses too, such as the faint second dimension which a small
-delay between the channels gives to a strong interferer.
+delay between the channels gives to a strong interferer. Only the part of the band that the beam's
+signal fills is looked at, since the noise beside it hides both the envelope and the leak.
 """
 
-from collections.abc import Callable
+import math
+from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
-from streamproc.arraytypes import Complex
+from streamproc.arraytypes import Complex, Real
 
-_GLANCED, _EXAMINED = 256, 4096
-# E|y|⁴ is 2 for noise and 1 for a constant envelope. 64-QAM has 1.38.
-_STEADY = 1.6
-_SPARE_DIMENSIONS, _STEPS = 3, 2
+LEAST_SAMPLES = 256
+# E|y|⁴ is 2 for noise, give or take 2/√n, and 1 for a constant envelope. 64-QAM has 1.38.
+_STEADY, _DEVIATIONS = 1.6, 3.0
+_SPARE_DIMENSIONS, _SEARCH_STEPS = 3, 4
 # The scatter among this many parts of the samples shows a leak's error, white samples or not.
 _PARTS = 16
-_SIGNIFICANCE = 1.5
-# Of what the signal subspace holds of the presumed response: less is another source's.
-_OWN_SHARE = 0.7
+# A leak is believed beyond this many times its variance; in weights already finished, this many.
+_SIGNIFICANCE, _NEWS = 1.5, 4.0
+# The band is cut into slices of this many bins. One counts if it is this far over the noise.
+_SLICE, _OVER_NOISE = 32, 2.0
+# The least share of a response that must be the presumed one's, for a signal found afresh.
+_LEAST_LIKENESS = 0.2
+# The fit's own beam is given up only for a signal that is this much more like another source.
+_BENEFIT = 2.0
+
+
+class Presumed(NamedTuple):
+    """The model's responses, by which a signal is known for the wanted one."""
+
+    wanted: Complex
+    """(M,)."""
+    others: Complex
+    """(k, M)."""
+
+    def owns(self, response: Complex, benefit: float = 1.0) -> bool:
+        rows = np.vstack([self.wanted, self.others])
+        sizes = np.sum(np.abs(rows) ** 2, axis=1) * np.vdot(response, response).real
+        likeness = np.abs(rows @ response.conj()) ** 2 / (sizes + 1e-300)
+        return bool(benefit * likeness[0] > likeness[1:].max(initial=_LEAST_LIKENESS))
+
+
+class _Band(NamedTuple):
+    """Some beams' signals, in the part of the band that one of them fills."""
+
+    rows: Complex
+    """(k, n)."""
+    moments: Complex
+    """The mean of their products, (k, k)."""
+    bins: int
+    """About how many of their samples are independent."""
+
+    def is_steady(self, beam: Complex) -> bool:
+        """Whether the combination `beam`, (k,), has a clearly steadier envelope than noise."""
+        power = np.abs(beam @ self.rows) ** 2
+        limit = min(_STEADY, 2 - 2 * _DEVIATIONS / math.sqrt(self.bins))
+        return bool(len(power) * power.dot(power) < limit * power.sum() ** 2)
+
+
+class Earlier(NamedTuple):
+    """The last update's result. Its leaks were measured too, so the two are averaged."""
+
+    w: Complex
+    share: float
+    """Of the average, that goes to this update."""
 
 
 def finished(
     w: Complex,
-    presumed: Complex | None,
+    presumed: Presumed,
     covariance: Complex,
     sources: int,
-    samples: Callable[[int], Complex],
+    samples: Complex,
+    earlier: Earlier | None = None,
 ) -> Complex | None:
-    """Weights, (M,), with less leak than `w`, or None. `samples` gives the newest n, (n, M).
+    """Weights, (M,), of any scale, that leak less than `w`; None if no steady signal is wanted.
 
     A poor fit can also part the sources wrongly, and leave nothing steady in its beam. Then the
-    start is a beam on the `presumed` response, made of the strongest few dimensions.
+    steady signal is sought in the strongest few dimensions, from a beam on the presumed response.
+    There must be `LEAST_SAMPLES` of `samples`, (n, M).
     """
-    if len(glance := samples(_GLANCED)) < _GLANCED:
-        return None
-    has_start = _is_steady(glance @ w.conj())
-    if not has_start and (presumed is None or sources < 2):
-        return None
     values, vectors = (part[..., ::-1] for part in np.linalg.eigh(covariance))
-    basis = vectors[:, : sources + _SPARE_DIMENSIONS]
-    if has_start and _is_steady((many := samples(_EXAMINED)) @ w.conj()):
-        return _sharpened(w, basis, many)
-    if presumed is None:
-        return None
-    parts = vectors[:, :sources].conj().T @ presumed
-    least = _OWN_SHARE * np.vdot(parts, parts).real
-    for count in range(sources, 1, -1):
-        start = vectors[:, :count] @ (parts[:count] / values[:count])
-        if not _is_steady(glance @ start.conj()):
-            continue
-        if _is_steady((many := samples(_EXAMINED)) @ start.conj()):
-            better = _sharpened(start, basis, many)
-            response = covariance @ (better := start if better is None else better)
-            if abs(np.vdot(response, presumed)) ** 2 > least * np.vdot(response, response).real:
-                return better
-    return None
+    basis = _with(vectors[:, : sources + _SPARE_DIMENSIONS], w)
+    noise = values[min(sources, len(values) - 1) :].mean()
+    spectra = fft.fft(basis.conj().T @ samples[len(samples) % _SLICE :].T, norm="ortho")
 
-
-def _is_steady(beam: Complex) -> bool:
-    """Whether the envelope of `beam`, (n,), varies clearly less than noise's."""
-    power = beam.real**2 + beam.imag**2
-    return bool(len(beam) * power.dot(power) < _STEADY * power.sum() ** 2)
-
-
-def _sharpened(w: Complex, basis: Complex, samples: Complex) -> Complex | None:
-    """`w` less its leaks along `basis`, (M, k), or None if (n, M) `samples` show none."""
-    samples = samples[len(samples) % _PARTS :]
-    # Every signal below is a combination of these rows.
-    weights = np.column_stack([w, basis])
-    rows = weights.conj().T @ samples.T
-    moments = rows @ rows.conj().T / rows.shape[1]
-    beam = np.eye(len(rows), dtype=complex)[0]
-    for step in range(_STEPS):
-        size = np.sqrt((beam @ moments @ beam.conj()).real)
-        others = _uncorrelated(beam / size, moments)
-        leaks = _leaks(beam / size @ rows, others @ rows)
-        if not (step or leaks.any()):
+    def tried(start: Complex, searched: int = 0, share: float = 0.0) -> Complex | None:
+        beam = start.conj() @ basis
+        band = _occupied(spectra, beam, noise * np.vdot(beam, beam).real)
+        beam = _steadiest(beam, searched, band) if searched else beam
+        if not band.is_steady(beam):
             return None
-        beam = beam - size * leaks @ others
-    return np.asarray(weights @ beam.conj())
+        beam = _sharpened(beam, band, share)
+        response = basis @ band.moments @ beam.conj()
+        is_wanted = presumed.owns(response, 1.0 if searched else _BENEFIT)
+        return np.asarray(basis @ beam.conj()) if is_wanted else None
+
+    better = None if earlier is None else tried(earlier.w, share=earlier.share)
+    if better is None:
+        better = tried(w)
+    parts = vectors.conj().T @ presumed.wanted
+    for count in range(sources, 1, -1):
+        if better is None:
+            better = tried(vectors[:, :count] @ (parts[:count] / values[:count]), searched=count)
+    return better
+
+
+def _with(basis: Complex, w: Complex) -> Complex:
+    """The orthonormal `basis`, (M, k), and a column for whatever `w` has outside it."""
+    rest = w - basis @ (basis.conj().T @ w)
+    size = np.linalg.norm(rest)
+    return np.column_stack([basis, rest / size]) if size > 1e-6 * np.linalg.norm(w) else basis
+
+
+def _occupied(spectra: Complex, beam: Complex, noise: float) -> _Band:
+    """Where the combination `beam` of `spectra`, (k, bins), is over `noise`; else everywhere."""
+    levels = (np.abs(beam @ spectra) ** 2).reshape(-1, _SLICE).mean(axis=1)
+    is_filled = levels > _OVER_NOISE * noise
+    kept = np.repeat(is_filled | (not is_filled.any()), _SLICE)
+    bins = int(kept.sum())
+    rows = fft.ifft(spectra * kept)[:, :: max(len(kept) // (2 * bins), 1)]
+    rows = np.ascontiguousarray(rows[:, rows.shape[1] % _PARTS :])
+    return _Band(rows, rows @ rows.conj().T / rows.shape[1], bins)
+
+
+def _steadiest(beam: Complex, count: int, band: _Band) -> Complex:
+    """The nearest beam of the first `count` dimensions that is least Gaussian, as in FastICA."""
+    used = slice(count)
+    rows, moments, found = band.rows[used], band.moments[used, used], beam[used]
+    precision = np.linalg.pinv(moments, hermitian=True)
+    for _ in range(_SEARCH_STEPS):
+        found = found / np.sqrt((found @ moments @ found.conj()).real)
+        signal = found @ rows
+        pull = (rows @ (np.abs(signal) ** 2 * signal.conj())).conj() / len(signal)
+        found = 2 * found - pull @ precision
+    return np.concatenate([found, beam[count:]])
+
+
+def _sharpened(beam: Complex, band: _Band, share: float) -> Complex:
+    """The combination `beam`, (k,), less its clear leaks, and less `share` of the doubtful ones."""
+    significance = _NEWS if share else _SIGNIFICANCE
+    for least in (share, 0.0):
+        beam = beam / np.sqrt((beam @ band.moments @ beam.conj()).real)
+        others = _uncorrelated(beam, band.moments)
+        leaks, variance = _leaks(beam @ band.rows, others @ band.rows)
+        belief = np.maximum(1 - significance * variance / (np.abs(leaks) ** 2 + 1e-300), least)
+        beam = beam - belief * leaks @ others
+        if not (belief > least).any():
+            break
+    return beam
 
 
 def _uncorrelated(beam: Complex, moments: Complex) -> Complex:
     """Combinations of unit power that are uncorrelated with `beam` and with each other."""
-    rest = (np.eye(len(beam)) - np.outer(moments @ beam.conj(), beam))[1:]
+    rest = np.eye(len(beam)) - np.outer(moments @ beam.conj(), beam)
     values, vectors = np.linalg.eigh(rest @ moments @ rest.conj().T)
-    # The weakest is what little the beam has outside the basis.
-    kept = np.flatnonzero(values > 1e-12 * values[-1])[-(len(values) - 1) :]
+    kept = 1 + np.flatnonzero(values[1:] > 1e-12 * values[-1])  # the first is the beam's own
     return np.asarray((vectors[:, kept] / np.sqrt(values[kept])).conj().T @ rest)
 
 
-def _leaks(beam: Complex, others: Complex) -> Complex:
-    """How much of each of `others`, (k, n), is in `beam`, shrunk by its own error."""
+def _leaks(beam: Complex, others: Complex) -> tuple[Complex, Real]:
+    """How much of each of `others`, (k, n), is in `beam`, and the variance of that."""
     power = beam.real**2 + beam.imag**2
     fourth = power.dot(power) / len(power)
     terms = others.conj() * ((power - fourth) * beam)
     parts = terms.reshape(len(others), _PARTS, -1).mean(axis=2) / (2 - fourth)
-    leaks, variance = parts.mean(axis=1), parts.var(axis=1) / (_PARTS - 1)
-    belief = np.maximum(1 - _SIGNIFICANCE * variance / (np.abs(leaks) ** 2 + 1e-300), 0.0)
-    return np.asarray(belief * leaks)
+    return parts.mean(axis=1), parts.var(axis=1) / (_PARTS - 1)
