@@ -11,7 +11,7 @@ from streamproc.messages.types import duration_ns
 from streamproc.pipeline.band_sums import BandSums
 from streamproc.pipeline.beams import Piece
 from streamproc.receivers.equaliser import Change, Equaliser, Runner
-from streamproc.receivers.filter_bank import FilterBank, carrier_band, margin_of
+from streamproc.receivers.filter_bank import FilterBank, margin_of
 from streamproc.receivers.filtering import ChannelFilter
 from streamproc.receivers.lags import MAX_LAG
 from streamproc.receivers.taps import Taps, design_taps
@@ -42,7 +42,7 @@ class FrontEnd:
         self._stages, self._known = stages, receivers.calibration.responses
         self._rate_hz, self._step = config.array.sample_rate_hz, config.band.decimation
         self._centre = config.band.offset_hz / self._rate_hz
-        self.band_sums = BandSums()
+        self.band_sums = BandSums(channels)
         self.equaliser: Equaliser | None = None
         self._filter: ChannelFilter | None = None
         self._bank = FilterBank(self._bands, channels) if self._bands > 1 else None
@@ -99,10 +99,10 @@ class FrontEnd:
         if self._bank:
             if is_retuned:  # what the bank holds is of the old filter
                 self._bank.begin(place)
-            place, to_beam, folded = self._bank.push(place, snapshots)
-            snapshots = carrier_band(folded)
+            place, to_beam, frames = self._bank.push(place, snapshots)
+            snapshots = np.ascontiguousarray(frames[:, 0, : block.shape[1]])
             count = max(len(to_beam) - 2 * margin_of(self._bands), 0)
-            self.band_sums.add(folded, afresh or is_retuned)
+            self.band_sums.add(frames, afresh or is_retuned)
 
         blank = max(place - self._beamed, 0)
         lead_ns = duration_ns(self._place - self._beamed * self._step, self._rate_hz)

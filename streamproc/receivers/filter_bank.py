@@ -17,7 +17,7 @@ import numpy as np
 from scipy import fft
 
 from streamproc.arraytypes import Complex, Real
-from streamproc.kernels.fir import fold
+from streamproc.kernels.bands import analyse
 from streamproc.receivers.filtering import History
 
 # The prototype reaches this many times B samples to each side.
@@ -50,7 +50,7 @@ class FilterBank:
         """Take the snapshots from `place` on, which may leave a gap.
 
         Returns the place of the first beam sample that they complete; the snapshots for
-        `joined_beam`, if there are any; and the new frames for `bands_of` and `carrier_band`.
+        `joined_beam`, if there are any; and the new frames as `analyse` gives them.
         """
         history, bands, margin = self._history, self._bands, self._margin
         if place != history.end:
@@ -58,23 +58,14 @@ class FilterBank:
         history.append(block, self._next_beam - margin - bands)
         first, end = self._next_beam, history.end - margin
         if end <= first:
-            return end, history.view(0, 0)[:0], np.empty((bands, 0, block.shape[1]), np.complex64)
-        frames = max(-((self._next_frame - end) // bands), 0)
-        folded = fold(history.view(self._next_frame - margin, history.end), self._prototype, frames)
-        self._next_beam, self._next_frame = end, self._next_frame + frames * bands
+            return end, history.view(0, 0)[:0], np.empty((0, bands, block.shape[1]), np.complex64)
+        count = max(-((self._next_frame - end) // bands), 0)
+        frames = analyse(
+            history.view(self._next_frame - margin, history.end), self._prototype, count
+        )
+        self._next_beam, self._next_frame = end, self._next_frame + count * bands
         inputs = history.view(first - margin, history.end)
-        return first, inputs, folded
-
-
-def bands_of(folded: Complex) -> Complex:
-    """Each band's snapshots, (bands, count, channels), in the order of an FFT. Spoils `folded`."""
-    return np.asarray(fft.fft(folded, axis=0, overwrite_x=True))
-
-
-def carrier_band(folded: Complex) -> Complex:
-    """The first of those alone, (count, channels)."""
-    with np.errstate(all="ignore"):
-        return np.asarray(folded.sum(axis=0))
+        return first, inputs, frames
 
 
 def joined_beam(block: Complex, w: Complex) -> Complex:

@@ -4,17 +4,10 @@ Samples are known by their place in the stream, so an output has the time of the
 centred on, and comes as soon as all that it needs has arrived.
 """
 
-from functools import partial
-
 import numpy as np
 
-from streamproc.arraytypes import Block, Complex, Indices
-from streamproc.kernels.fir import fir
-from streamproc.receivers.second_core import second_core
+from streamproc.arraytypes import Block, Complex
 from streamproc.receivers.taps import Taps
-
-# Fewer products of a tap and a sample are not worth sharing with another thread.
-_LEAST_SHARED = 2**21
 
 
 class History:
@@ -55,12 +48,11 @@ class ChannelFilter:
         self.taps, self._centre, self._step, self._spare = taps, centre, decimation, spare
         self._history = History(len(taps.starts))
         self._next = 0
-        self._helper = second_core("filter")
 
     @property
     def delay(self) -> int:
         """How many inputs past its own an output waits for."""
-        return int(self.taps.starts.max()) + self.taps.length - 1
+        return int(self.taps.starts.max()) + self.taps.fir.length - 1
 
     def begin(self, place: int) -> None:
         self._history.begin(place)
@@ -80,19 +72,9 @@ class ChannelFilter:
         if first == end:
             return first, history.view(0, 0)[:0]
         inputs = history.view(history.start, history.end)
-        y = self._filtered(inputs, starts + (first * step - history.start), end - first)
+        y = self.taps.fir.apply(inputs, starts + (first * step - history.start), end - first)
         if turns := self._centre * step % 1:
             phase = first * turns % 1 + turns * np.arange(len(y))
             with np.errstate(invalid="ignore"):
                 y *= np.exp(-2j * np.pi * phase).astype(np.complex64)[:, None]
         return first, y
-
-    def _filtered(self, inputs: Complex, starts: Indices, count: int) -> Complex:
-        """Half of a large job is offered to another core, and taken back if that is busy."""
-        packed, step, half = self.taps.packed, self._step, count // 2
-        if not (self._helper and half) or count * len(starts) * self.taps.length < _LEAST_SHARED:
-            return fir(inputs, starts, packed, step, count)
-        later = partial(fir, inputs, starts + half * step, packed, step, count - half)
-        offered = self._helper.submit(later)
-        earlier = fir(inputs, starts, packed, step, half)
-        return np.concatenate([earlier, later() if offered.cancel() else offered.result()])

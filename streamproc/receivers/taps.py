@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft
 
 from streamproc.arraytypes import Complex, Indices, Real
-from streamproc.kernels.fir import pack_taps
+from streamproc.kernels.fir import Fir
 
 # G's length and cutoff are in output samples.
 _LENGTH, _CUTOFF, _KAISER_BETA = 48, 0.452, 7.2
@@ -21,10 +21,9 @@ _NEGLIGIBLE, _MOST_TAIL = 1e-8, 96
 
 
 class Taps(NamedTuple):
-    packed: Real
+    fir: Fir
     starts: Indices
     """Where each channel's first tap lies, from the output's own time, in input samples."""
-    length: int
 
 
 def design_taps(
@@ -48,7 +47,7 @@ def design_taps(
     last = size - int(np.searchsorted(np.cumsum(worst[::-1], dtype=float), _NEGLIGIBLE))
     reach = _MOST_TAIL * decimation
     first, last = max(first, size // 2 - reach), min(last, size // 2 + reach + 1)
-    return Taps(pack_taps(taps[first:last]), lags + first - size // 2, last - first)
+    return Taps(Fir(taps[first:last], decimation), lags + first - size // 2)
 
 
 def _low_pass(size: int, decimation: int, centre: float) -> Real:

@@ -27,10 +27,15 @@ def test_the_beam_is_the_sum_of_the_weighted_bands(rng, bands, count):
     np.testing.assert_allclose(equal, x[margin:-margin] @ w[0].conj(), atol=1e-5)
 
 
-@pytest.mark.parametrize("bands", [3, 8])
-def test_the_sums_are_those_of_the_decimated_bands(rng, bands):
-    x, bank, sums, at = noise(rng, 9000, 5), FilterBank(bands, 5), BandSums(), 0
-    for block in np.split(x, [1, 30, 4500]):
+@pytest.mark.parametrize(("bands", "channels"), [(2, 1), (3, 5), (8, 2), (16, 23), (32, 7)])
+def test_the_sums_are_those_of_the_decimated_bands(rng, bands, channels):
+    x, bank, sums, at = (
+        noise(rng, 3000, channels),
+        FilterBank(bands, channels),
+        BandSums(channels),
+        0,
+    )
+    for block in np.split(x, [1, 30, 2500]):
         sums.add(bank.push(at, block)[2], afresh=False)
         at += len(block)
     plain = np.fft.ifftshift(plain_bands(x, bands)[:, ::bands], axes=0)
@@ -49,7 +54,7 @@ def test_a_band_is_flat_in_the_middle_and_stops_at_its_edge(apart, least_db, mos
     assert least_db < 20 * np.log10(np.abs(y).max()) < most_db
 
 
-def test_a_block_that_is_shared_between_cores_is_filtered_as_small_ones_are(rng):
+def test_a_large_block_is_filtered_as_small_ones_are(rng):
     taps = design_taps(rng.normal(0, 3, 23), lambda f: np.zeros((len(f), 23)), 0.1, 3)
     x, in_pieces = noise(rng, 5000, 23), ChannelFilter(taps, 0.1, 3, 0)
     pieces = [in_pieces.push(block)[1] for block in np.split(x, 50)]
