@@ -82,8 +82,9 @@ def convert(builder: Any, value: Any, target: Any) -> Any:
 
 
 def vector_at(builder: Any, base: Any, index: Any, dtype: Any, lanes: int) -> Any:
-    """A pointer to base[index : index + lanes], as one vector."""
+    """A pointer to base[index : index + lanes], as one vector, taking `base` to hold `dtype`."""
     vector = ir.VectorType(_ELEMENTS[dtype], lanes)
+    base = builder.bitcast(base, vector.element.as_pointer())
     return builder.bitcast(builder.gep(base, [index]), vector.as_pointer())
 
 

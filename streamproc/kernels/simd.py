@@ -7,6 +7,7 @@ its docstring is enough; to write one, see intrinsics.py.
 """
 
 import itertools
+from functools import partial, reduce
 from typing import Any, TypeAlias
 
 from llvmlite import ir
@@ -28,6 +29,9 @@ from streamproc.kernels.intrinsics import (
 )
 
 Pointer: TypeAlias = Any
+
+# numba lets LLVM reorder any arithmetic that has no flags of its own. This one lets it fuse.
+_IN_ORDER = ("contract",)
 
 
 @operation
@@ -56,6 +60,31 @@ def aligned(array: Any) -> Operation:
 
 
 @operation
+def skip(memory: Any, count: Any) -> Operation:
+    """A pointer to memory[count]."""
+    return types.CPointer(memory.dtype), lambda builder, base, at: builder.gep(base, [at])
+
+
+@operation
+def retyped(memory: Any, dtype: Any) -> Operation:
+    """The same memory, as np.float32 or np.float64."""
+    element = Vectors(dtype.instance_type, 1).vector.element.as_pointer()
+    return types.CPointer(dtype.instance_type), lambda builder, at, _: builder.bitcast(at, element)
+
+
+@operation
+def on_stack(count: Any) -> Operation:
+    """Room for `count` float64, aligned, until the calling function returns."""
+
+    def emit(builder: Any, size: Any) -> Any:
+        room = builder.alloca(ir.DoubleType(), size)
+        room.align = VECTOR_BYTES
+        return room
+
+    return types.CPointer(types.float64), emit
+
+
+@operation
 def lanes(like: Any) -> Operation:
     """How many of the elements that `like` points to make a vector."""
     return constant(Vectors(like.dtype, 1).lanes)
@@ -66,12 +95,6 @@ def zeros(like: Any, rows: Any, width: Any) -> Operation:
     """A tile of `rows` × `width` vectors of zeros, with the precision of `like`."""
     result = Vectors(like.dtype, rows.literal_value * width.literal_value)
     return result, lambda *_: [result.vector(None)] * result.count
-
-
-@operation
-def read(source: Any, index: Any) -> Operation:
-    """source[index], even if `source` is not aligned to its elements."""
-    return source.dtype, lambda builder, base, at: builder.load(builder.gep(base, [at]), align=1)
 
 
 @operation
@@ -119,13 +142,13 @@ def store(target: Any, index: Any, vectors: Any) -> Operation:
 
 @operation
 def add_slots_to(target: Any, index: Any, tile: Any, width: Any, stride: Any) -> Operation:
-    """Add row k of a tile to the float64 at target[index + k·stride :], one slot to each."""
+    """Add column k of a tile to the float64 at target[index + k·stride :], one slot to each."""
     depth = tile.lanes // SLOTS
 
     def emit(builder: Any, base: Any, first: Any, values: Any, _width: Any, step: Any) -> None:
         for k, value in enumerate(values):
             row, column = divmod(k, width.literal_value)
-            at = builder.add(advance(builder, first, row, step), first.type(column * SLOTS))
+            at = builder.add(advance(builder, first, column, step), first.type(row * SLOTS))
             place = vector_at(builder, base, at, target.dtype, SLOTS)
             picks = (list(range(layer, tile.lanes, depth)) for layer in range(depth))
             layers = [shuffle(builder, value, value, lanes) for lanes in picks]
@@ -143,8 +166,14 @@ def add_slots_to(target: Any, index: Any, tile: Any, width: Any, stride: Any) ->
 
 @operation
 def add(left: Any, right: Any) -> Operation:
-    """left + right, lane by lane."""
-    return left, lambda builder, a, b: list(map(builder.fadd, a, b))
+    """left + right, lane by lane, and in the order written."""
+    return left, lambda builder, a, b: list(map(partial(builder.fadd, flags=_IN_ORDER), a, b))
+
+
+@operation
+def subtract(left: Any, right: Any) -> Operation:
+    """left − right, lane by lane, and in the order written."""
+    return left, lambda builder, a, b: list(map(partial(builder.fsub, flags=_IN_ORDER), a, b))
 
 
 @operation
@@ -152,9 +181,8 @@ def add_outer(tile: Any, rows: Any, columns: Any) -> Operation:
     """tile[i, j] + rows[i] · columns[j], lane by lane, fused where the CPU can."""
 
     def emit(builder: Any, sums: Any, a: Any, b: Any) -> Any:
-        fuse = ("contract",)
         return [
-            builder.fadd(total, builder.fmul(*pair, flags=fuse), flags=fuse)
+            builder.fadd(total, builder.fmul(*pair, flags=_IN_ORDER), flags=_IN_ORDER)
             for total, pair in zip(sums, itertools.product(a, b), strict=True)
         ]
 
@@ -162,53 +190,15 @@ def add_outer(tile: Any, rows: Any, columns: Any) -> Operation:
 
 
 @operation
-def split_parts(pair: Any) -> Operation:
-    """The real and the imaginary parts of two vectors of complex numbers, a vector each.
+def keep_where(vectors: Any, masks: Any) -> Operation:
+    """The vectors, with zero in the lanes where all of `masks` are zero."""
 
-    In float32, slot k has the k-th number of each vector. In float64 the two are end to end.
-    """
-    n, part = pair.lanes, Vectors(pair.dtype, 1)
-    real = (
-        [k + side for k in range(0, n, 2) for side in (0, n)] if n > SLOTS else range(0, 2 * n, 2)
-    )
-
-    def emit(builder: Any, values: Any) -> Any:
-        parts = (
-            shuffle(builder, values[0], values[1], [k + offset for k in real]) for offset in (0, 1)
-        )
-        return cgutils.pack_array(builder, [cgutils.pack_array(builder, [p]) for p in parts])
-
-    return types.UniTuple(part, 2), emit
-
-
-@operation
-def keep_where(vectors: Any, mask: Any) -> Operation:
-    """The vectors, with zero in the lanes where the one vector `mask` is zero."""
-
-    def emit(builder: Any, values: Any, masks: Any) -> Any:
+    def emit(builder: Any, values: Any, tests: Any) -> Any:
         zero = vectors.vector(None)
-        keep = builder.fcmp_unordered("!=", masks[0], zero)
+        keep = reduce(builder.or_, [builder.fcmp_unordered("!=", t, zero) for t in tests])
         return [builder.select(keep, value, zero) for value in values]
 
     return vectors, emit
-
-
-@operation
-def lane_sums(vectors: Any) -> Operation:
-    """The sum of each vector's lanes, packed in order: `lanes` vectors give one."""
-    n = vectors.lanes
-
-    def emit(builder: Any, values: Any) -> Any:
-        # Each round adds neighbouring lanes, and packs two vectors into one.
-        even, odd = list(range(0, 2 * n, 2)), list(range(1, 2 * n, 2))
-        while len(values) > vectors.count // n:
-            values = [
-                builder.fadd(shuffle(builder, a, b, even), shuffle(builder, a, b, odd))
-                for a, b in zip(values[::2], values[1::2], strict=True)
-            ]
-        return values
-
-    return Vectors(vectors.dtype, vectors.count // n), emit
 
 
 @operation

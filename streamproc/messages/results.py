@@ -120,10 +120,7 @@ class Weights:
 def weighted_sum(block: Block, w: Complex) -> Complex:
     from streamproc.kernels.beam import beamform  # clients read weights without numba
 
-    beam = beamform(block, w)
-    if not np.isfinite(beam.view(np.float32)).all():
-        beam = np.nan_to_num(beamform(np.where(np.isfinite(block), block, 0), w))
-    return beam
+    return beamform(block, w)
 
 
 def as_block(samples: ArrayLike, channels: int) -> Block:

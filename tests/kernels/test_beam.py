@@ -56,6 +56,15 @@ def test_only_the_non_finite_outputs_become_zero(rng, channel, bad):
     np.testing.assert_allclose(beamform(block, w), expected, atol=1e-5, equal_nan=False)
 
 
+@pytest.mark.parametrize("channels", [1, 2, 3, 5, 23])
+def test_a_bad_sample_spoils_no_other_snapshot(rng, channels):
+    clean, w = gaussian(rng, 21, channels).astype(np.complex64), gaussian(rng, channels)
+    for snapshot in range(len(clean)):
+        block, expected = clean.copy(), clean @ w.conj()
+        block[snapshot], expected[snapshot] = np.nan, 0
+        np.testing.assert_allclose(beamform(block, w), expected, atol=1e-5, equal_nan=False)
+
+
 def test_any_kind_of_block_or_weights_needs_no_more_compiling(rng):
     beam.warm_up()
     compiled = list(beam._beamform.signatures)
@@ -67,6 +76,7 @@ def test_any_kind_of_block_or_weights_needs_no_more_compiling(rng):
     assert beam._beamform.signatures == compiled
 
 
-def test_weights_must_match_the_channels():
+@pytest.mark.parametrize("shape", [(4,), (2,), (3, 1), (1, 3)])
+def test_weights_must_match_the_channels(shape):
     with pytest.raises(ValueError, match="3 channels"):
-        beamform(np.zeros((10, 3), np.complex64), np.ones(4, complex))
+        beamform(np.zeros((10, 3), np.complex64), np.ones(shape, complex))

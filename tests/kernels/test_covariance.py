@@ -1,7 +1,10 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
-from streamproc.kernels import covariance
+from streamproc.kernels import covariance, products
+from streamproc.kernels.beam import beamform
 from streamproc.kernels.covariance import SINGLE_PRECISION_RANGE, block_moments
 
 
@@ -106,7 +109,7 @@ def test_single_precision_keeps_the_noise_eigenvalues(channels, waveform):
 
 def test_read_only_and_unaligned_blocks_need_no_more_compiling():
     covariance.warm_up()
-    compiled = list(covariance._moments.signatures)
+    compiled = list(products._sum_products.signatures)
     x = 100 * noise(200, 23)
     for block in (x, x.astype(np.complex64), x.view(float).reshape(200, 23, 2).astype(np.int16)):
         shifted = np.frombuffer(b"?" + block.tobytes(), block.dtype, offset=1).reshape(block.shape)
@@ -115,7 +118,7 @@ def test_read_only_and_unaligned_blocks_need_no_more_compiling():
             expected = block_moments(block, precise)[0]
             np.testing.assert_array_equal(block_moments(shifted, precise)[0], expected)
         assert block.flags.writeable
-    assert covariance._moments.signatures == compiled
+    assert products._sum_products.signatures == compiled
 
 
 @pytest.mark.parametrize(
@@ -129,8 +132,49 @@ def test_read_only_and_unaligned_blocks_need_no_more_compiling():
         np.zeros(4, np.complex64),
         np.zeros((4, 6), np.complex64)[:, ::2],
         np.zeros((4, 3), np.complex64, order="F"),
+        np.zeros((4, 3, 3), np.int16),
+        np.zeros((4, 3, 2), np.uint16),
+        np.zeros((4, 3, 2), np.dtype(np.int16).newbyteorder()),
+        np.zeros((1, 5000), np.complex64),
     ],
 )
 def test_other_arrays_are_refused(block):
+    block_moments(np.zeros((4, 3), np.complex64), False)  # With a table to hand, the kernel checks.
     with pytest.raises(ValueError, match=r"not a block|contiguous"):
         block_moments(block, False)
+    with pytest.raises(ValueError, match=r"not a block|contiguous"):
+        beamform(block, np.ones(block.shape[1:2], complex))
+
+
+@pytest.mark.parametrize("kind", ["plain", "precise", "huge", "nan"])
+@pytest.mark.parametrize("channels", [50, 127, 256])
+def test_the_result_is_the_same_on_any_number_of_cores(monkeypatch, channels, kind):
+    block = noise(30_000_000 // channels**2, channels).astype(np.complex64)
+    block[-1, 7] = {"huge": 1e30, "nan": np.nan}.get(kind, 0)
+    splits, results = [], []
+    share_out = covariance.side_by_side
+    monkeypatch.setattr(
+        covariance, "side_by_side", lambda jobs: splits.append(len(jobs)) or share_out(jobs)
+    )
+    for cores in (1, 2, 5):
+        monkeypatch.setattr(covariance, "usable_cores", lambda cores=cores: cores)
+        block_moments(block[::-1] * 2, True)  # Leave other sums in the table.
+        results.append(np.vstack(block_moments(block, kind == "precise")))
+    assert splits == [2, 2, *2 * [2 if channels == 50 else 5]]
+    np.testing.assert_array_equal(results[1], results[0])
+    np.testing.assert_array_equal(results[2], results[0])
+
+
+def test_small_blocks_stay_on_one_thread(monkeypatch):
+    monkeypatch.setattr(covariance, "usable_cores", lambda: 64)
+    monkeypatch.setattr(covariance, "side_by_side", lambda _: pytest.fail("shared"))
+    for snapshots, channels in ((65536, 23), (256, 64), (16, 256)):
+        assert_moments(noise(snapshots, channels), True, 1e-13)
+
+
+def test_threads_do_not_disturb_each_other():
+    blocks = [noise(2100, 64, seed).astype(np.complex64) for seed in range(4)]
+    expected = [block_moments(block, False)[0] for block in blocks]
+    with ThreadPoolExecutor(4) as pool:
+        found = list(pool.map(lambda block: block_moments(block, False)[0], 10 * blocks))
+    np.testing.assert_array_equal(found, 10 * expected)

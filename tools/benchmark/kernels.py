@@ -1,11 +1,15 @@
-"""Speed and rounding error of the per-sample kernels, beside numpy and BLAS, on one core.
+"""Speed and rounding error of the per-sample kernels, beside numpy and BLAS.
 
-Rates are snapshots a second of this thread's CPU time. Contenders take turns on the same
-simulated blocks, and each is given its best turn, so other load on the machine matters little.
+Rates are snapshots a second of this thread's CPU time, held to one core. Contenders take turns on
+the same simulated blocks, and each is given its best turn, so other load matters little.
 """
 
+import itertools
+import os
+import statistics
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 
@@ -21,10 +25,13 @@ from tools.benchmark.layout import markdown
 CHANNELS, SNAPSHOTS = 23, 4096
 CHANNEL_SWEEP = (4, 8, 12, 16, 23, 32, 48, 64, 96, 128, 256)
 SNAPSHOT_SWEEP = (16, 64, 256, 1024, 4096, 16384, 65536)
+GRID_SNAPSHOTS = (16, 32, 64, 256, 1024, 4096)
+SHARED_SHAPES = ((23, 4096), (48, 4096), (64, 4096), (128, 4096), (256, 256), (256, 4096))
 # More than a core's own caches hold, like blocks that another core has just received.
 POOL_BYTES = 16 << 20
 _TURNS = 9
-_SNAPSHOTS_A_TURN = 16384
+
+_Contenders = dict[str, tuple[Callable[[Block], object], list[Block]]]
 
 # Every operand is a view in the order that BLAS wants, so scipy copies nothing.
 _BLAS_CALLS: dict[str, Callable[[Block], object]] = {
@@ -62,26 +69,7 @@ class Rates:
 
 def measure(channels: int = CHANNELS, snapshots: int = SNAPSHOTS) -> Rates:
     """Time every contender over a pool of blocks."""
-    rng = np.random.default_rng(0)
-    count = max(1, POOL_BYTES // (8 * channels * snapshots))
-    integers = rng.integers(-2000, 2000, (count, snapshots, channels, 2), dtype=np.int16)
-    floats = integers.astype(np.float32).view(np.complex64)[..., 0]
-    repeats = max(1, _SNAPSHOTS_A_TURN // (count * snapshots))
-    cf32, ci16 = list(floats) * repeats, list(integers) * repeats
-    w = np.exp(2j * np.pi * rng.random(channels)) / channels
-    conjugate = w.conj().astype(np.complex64)
-    rates = _race(
-        {
-            "covariance": (lambda x: block_moments(x, False), cf32),
-            "covariance_ci16": (lambda x: block_moments(x, False), ci16),
-            "covariance_precise": (lambda x: block_moments(x, True), cf32),
-            "covariance_numpy": (lambda x: x.T @ x.conj(), cf32),
-            "beam": (lambda x: beamform(x, w), cf32),
-            "beam_ci16": (lambda x: beamform(x, w), ci16),
-            "beam_numpy": (lambda x: x @ conjugate, cf32),
-        }
-        | {name: (call, cf32) for name, call in _BLAS_CALLS.items()}
-    )
+    rates = _race(_contenders(channels, snapshots))
     blas_rate, blas_call = max((rates.pop(name), name) for name in _BLAS_CALLS)
     return Rates(channels, snapshots, covariance_blas=blas_rate, blas_call=blas_call, **rates)
 
@@ -126,6 +114,36 @@ def rates_table(rows: Iterable[Rates]) -> str:
     return markdown(header, map(_cells, rows))
 
 
+def grid_table() -> str:
+    """Markdown: the covariance's and the beam's speeds over numpy's, and the worst of each."""
+    kernels, ratios = ("covariance", "beam"), {}
+    for shape in itertools.product(CHANNEL_SWEEP, GRID_SNAPSHOTS):
+        everyone = _contenders(*shape)
+        rates = _race({n: everyone[n] for name in kernels for n in (name, f"{name}_numpy")})
+        ratios[shape] = [rates[name] / rates[f"{name}_numpy"] for name in kernels]
+    rows = (
+        [str(n), *("{:.2f}, {:.2f}".format(*ratios[n, t]) for t in GRID_SNAPSHOTS)]
+        for n in CHANNEL_SWEEP
+    )
+    lines = [markdown(["Channels", *(f"{t} snapshots" for t in GRID_SNAPSHOTS)], rows), ""]
+    for index, name in enumerate(kernels):
+        worst, (n, t) = min((pair[index], shape) for shape, pair in ratios.items())
+        lines.append(f"The {name} at its worst: {worst:.2f}, with {n} channels and {t} snapshots.")
+    return "\n".join(lines)
+
+
+def cores_table() -> str:
+    """Markdown: the covariance's time by the clock, on one core and on two. Medians of turns."""
+    rows = []
+    for channels, snapshots in SHARED_SHAPES:
+        call, blocks = _contenders(channels, snapshots)["covariance"]
+        turns = [[_seconds(call, blocks, cores) for cores in (1, 2)] for _ in range(2 * _TURNS + 1)]
+        times = (f"{1e3 * seconds:.3g}" for seconds in np.median(turns, axis=0))
+        ratio = statistics.median(one / two for one, two in turns)
+        rows.append([str(channels), str(snapshots), *times, f"{ratio:.2f}×"])
+    return markdown(["Channels", "Snapshots", "One core, ms", "Two cores, ms", "Ratio"], rows)
+
+
 def rounding_table(power_ratio: float = SINGLE_PRECISION_RANGE) -> str:
     """Markdown: `rounding_error` over channel counts and block lengths."""
     lengths = (16, 128, 1024, 4096)
@@ -134,9 +152,50 @@ def rounding_table(power_ratio: float = SINGLE_PRECISION_RANGE) -> str:
     return markdown(["Channels", *(f"{t} snapshots" for t in lengths)], rows)
 
 
-def _race(contenders: dict[str, tuple[Callable[[Block], object], list[Block]]]) -> dict[str, float]:
+@contextmanager
+def held_to(cores: int) -> Iterator[None]:
+    """Let this thread run on only that many of its cores."""
+    if not hasattr(os, "sched_getaffinity"):
+        raise SystemExit("this section holds itself to a core, which needs Linux")
+    before = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, sorted(before)[:cores])
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, before)
+
+
+def _contenders(channels: int, snapshots: int) -> _Contenders:
+    rng = np.random.default_rng(0)
+    count = max(1, POOL_BYTES // (8 * channels * snapshots))
+    integers = rng.integers(-2000, 2000, (count, snapshots, channels, 2), dtype=np.int16)
+    floats = integers.astype(np.float32).view(np.complex64)[..., 0]
+    cf32, ci16 = list(floats), list(integers)
+    w = np.exp(2j * np.pi * rng.random(channels)) / channels
+    conjugate = w.conj().astype(np.complex64)
+    return {
+        "covariance": (lambda x: block_moments(x, False), cf32),
+        "covariance_ci16": (lambda x: block_moments(x, False), ci16),
+        "covariance_precise": (lambda x: block_moments(x, True), cf32),
+        "covariance_numpy": (lambda x: x.T @ x.conj(), cf32),
+        "beam": (lambda x: beamform(x, w), cf32),
+        "beam_ci16": (lambda x: beamform(x, w), ci16),
+        "beam_numpy": (lambda x: x @ conjugate, cf32),
+        **{name: (call, cf32) for name, call in _BLAS_CALLS.items()},
+    }
+
+
+def _seconds(call: Callable[[Block], object], blocks: list[Block], cores: int) -> float:
+    with held_to(cores):
+        start = time.perf_counter()
+        for block in blocks:
+            call(block)
+        return (time.perf_counter() - start) / len(blocks)
+
+
+def _race(contenders: _Contenders) -> dict[str, float]:
     best = dict.fromkeys(contenders, 0.0)
-    with threadpool_limits(1):
+    with threadpool_limits(1), held_to(1):
         for _ in range(_TURNS):
             for name, (call, blocks) in contenders.items():
                 start = time.thread_time()

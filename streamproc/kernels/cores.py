@@ -1,0 +1,45 @@
+"""Threads for a share of a large job. Kernels release the GIL, so they run side by side."""
+
+import contextlib
+import functools
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+Result = TypeVar("Result")
+
+
+def usable_cores() -> int:
+    """How many cores this thread may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def side_by_side(jobs: Sequence[Callable[[], Result]]) -> list[Result]:
+    """The jobs' results, in order.
+
+    This thread does the first, and then any that no other has begun, so busy cores cost little.
+    """
+    offers: list[Future[Result]] = [Future() for _ in jobs]
+    with contextlib.suppress(RuntimeError):  # Python is exiting, or cannot start a thread.
+        for job, offer in zip(jobs[1:], offers[1:], strict=True):
+            _helpers().submit(_take_up, job, offer)
+    own = {k: job() for k, job in enumerate(jobs) if offers[k].cancel()}
+    return [own[k] if k in own else offer.result() for k, offer in enumerate(offers)]
+
+
+def _take_up(job: Callable[[], Result], offer: Future[Result]) -> None:
+    if offer.set_running_or_notify_cancel():
+        try:
+            offer.set_result(job())
+        except BaseException as error:
+            offer.set_exception(error)
+
+
+@functools.cache
+def _helpers() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(max(usable_cores() - 1, 1), "share")
+
+
+if hasattr(os, "register_at_fork"):  # A child process has none of its parent's threads.
+    os.register_at_fork(after_in_child=_helpers.cache_clear)
