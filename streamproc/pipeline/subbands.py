@@ -13,7 +13,7 @@ from streamproc.config.scene import Look
 from streamproc.messages.results import Estimate
 from streamproc.methods.base import ROUTINE_SHARE, Method, Solution
 from streamproc.methods.wideband import Bands, BandSolver, band_solver
-from streamproc.methods.wideband.base import Further
+from streamproc.methods.wideband.base import Remarks
 from streamproc.methods.wideband.spread import without_spread
 from streamproc.pipeline.band_sums import BandSums
 from streamproc.pipeline.covariance import Observed
@@ -25,9 +25,6 @@ from streamproc.receivers.matching import Dispersion
 _STEADY = 1e-5
 # In noise powers.
 _NO_SPREAD = 0.1
-_NOTABLE_LOSS_DB = 1.5
-
-TOO_FEW = "subbands: too few for this bandwidth, so interferers leak between them"
 
 
 class SubbandStage:
@@ -48,8 +45,9 @@ class SubbandStage:
     def forget(self) -> None:
         self._solver = None
         self._spread: Complex | None = None
-        self._further: list[Further] | None = None
-        self._losses_db: list[float] | None = None
+        self._remarks: Sequence[Remarks] = ()
+        self._carriers: list[Complex] = []
+        self._gains: dict[int, complex] = {}
         self._scatter: Complex | float = 0.0
         self._weight, self._unsolved = 0.0, np.inf
 
@@ -81,11 +79,9 @@ class SubbandStage:
             self._unsolved = np.inf
         if self._unsolved >= ROUTINE_SHARE * self._weight or self._has_moved(beams):
             self._weights = self._solve(observed, self._solver[1], solution, beams)
-            self._unsolved = 0.0
-        if self._further:
-            beams = [_with_sources(*pair) for pair in zip(beams, self._further, strict=True)]
-        if self._losses_db:
-            beams = [_with_loss(*pair) for pair in zip(beams, self._losses_db, strict=True)]
+            self._unsolved, self._carriers = 0.0, [beam.chosen.w for beam in beams]
+        if self._remarks:
+            beams = [_remarked(*pair) for pair in zip(beams, self._remarks, strict=True)]
         return self._with_weights(beams)
 
     def hold(
@@ -118,8 +114,8 @@ class SubbandStage:
         self._unsolved += count
 
     def _has_moved(self, beams: list[Outcome]) -> bool:
-        pairs = zip(beams, self._weights, strict=True)
-        changes = ((beam.chosen.w - w[len(w) // 2], beam.chosen.w) for beam, w in pairs)
+        pairs = zip(beams, self._carriers, strict=True)
+        changes = ((beam.chosen.w - w, beam.chosen.w) for beam, w in pairs)
         return any(np.vdot(by, by).real > _STEADY * np.vdot(w, w).real for by, w in changes)
 
     def _solve(
@@ -136,7 +132,7 @@ class SubbandStage:
         covariances *= np.outer(scale, scale.conj()) / self._weight
         snapshots, noise = observation.snapshots, solution.estimate.noise_power or 0.0
         answer = solver.solve(Bands(covariances, snapshots), observation, solutions)
-        self._further, self._losses_db, self._spread = answer.further, answer.losses_db, None
+        self._remarks, self._spread = answer.remarks, None
         if (
             answer.spread is not None
             and np.vdot(answer.spread, answer.spread).real > _NO_SPREAD * noise
@@ -149,10 +145,16 @@ class SubbandStage:
             self.dispersion = Dispersion(self._cycles, answer.sources / scale[:, None])
 
         weights = []
-        for beam, own, rows in zip(beams, solutions, answer.weights, strict=True):
-            gain = np.vdot(beam.chosen.w, terms.input_response(own.response))
-            w = np.array([terms.input_weights(row) for row in rows * gain.conjugate()])
-            w[centre] = w[~np.isfinite(w).all(axis=1)] = beam.chosen.w
+        for index, (beam, own) in enumerate(zip(beams, solutions, strict=True)):
+            # On a source that it cannot hear, the carrier's gain wanders with its guesses.
+            is_elsewhere = bool(answer.remarks and answer.remarks[index].wanted)
+            if not (is_elsewhere and index in self._gains):
+                self._gains[index] = np.vdot(terms.input_response(own.response), beam.chosen.w)
+            rows = answer.weights[index] * self._gains[index]
+            w = np.array([terms.input_weights(row) for row in rows])
+            if not is_elsewhere:
+                w[centre] = beam.chosen.w
+            w[~np.isfinite(w).all(axis=1)] = beam.chosen.w
             w.setflags(write=False)
             weights.append(w)
         return weights
@@ -162,17 +164,15 @@ class SubbandStage:
         return [beam._replace(chosen=beam.chosen._replace(w=w)) for beam, w in pairs]
 
 
-def _with_sources(beam: Outcome, further: Further) -> Outcome:
+def _remarked(beam: Outcome, remarks: Remarks) -> Outcome:
     assert beam.estimate is not None
-    fields = vars(beam.estimate).copy()
-    for name, values in further.items():
+    fields, reasons = vars(beam.estimate) | remarks.wanted, beam.reasons
+    for name, values in remarks.further.items():
         fields[name] = None if fields[name] is None else np.append(fields[name], values)
-    fields["source_count"] = len(fields["tracks"])
-    return beam._replace(estimate=Estimate(**fields))
-
-
-def _with_loss(beam: Outcome, loss_db: float) -> Outcome:
-    if beam.estimate and beam.estimate.sinr_db is not None and loss_db > 0:
-        estimate = replace(beam.estimate, sinr_db=beam.estimate.sinr_db - loss_db)
-        beam = beam._replace(estimate=estimate)
-    return beam._replace(reasons=(*beam.reasons, TOO_FEW)) if loss_db > _NOTABLE_LOSS_DB else beam
+    if remarks.further:
+        fields["source_count"] = len(fields["tracks"])
+    if fields["sinr_db"] is not None:
+        fields["sinr_db"] -= remarks.loss_db
+    if remarks.wanted:  # the carrier's doubts are about a source that it cannot hear
+        reasons = tuple(reason for reason in reasons if not reason.startswith("wanted:"))
+    return Outcome(beam.chosen, Estimate(**fields), reasons + remarks.reasons)

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from streamproc import InputError, Processor
-from streamproc.pipeline.subbands import TOO_FEW
+from streamproc.methods.wideband.adoption import PASSED_OVER, UNPLACED
+from streamproc.methods.wideband.shared_tracks import FULL_EDGES, TOO_FEW
 from tests.scenes import WING, line, make_config, noise, receiver_gains
 from tests.wideband import Air, Source, mismatch, stream, through
 
@@ -112,6 +113,44 @@ def test_an_emitter_that_the_carrier_does_not_hear_is_nulled_and_listed(rng):
     weights, beam = stream(Processor(config), air.x)
     np.testing.assert_allclose(weights.estimate.angles_deg, [11, -35], atol=0.5)
     assert air.loss_db(beam) < 0.6
+
+
+@pytest.mark.parametrize("jammers", [[], [Source(-35, 30)]])
+def test_a_wanted_source_that_the_carrier_does_not_hear_is_received(rng, jammers):
+    config = config_of(8, 1e9, **SUBBANDS)
+    air = Air(rng, config, [Source(12.5, 15, 0.25, 0.2), *jammers])
+    weights, beam = stream(Processor(config), air.x)
+    assert weights.state == "ok" and air.loss_db(beam) < 0.6
+    assert weights.estimate.wanted_deg == pytest.approx(12.5, abs=0.2)
+    assert weights.estimate.sinr_db == pytest.approx(10 * np.log10(air.best_sinr), abs=1.5)
+
+
+def test_such_a_source_behind_unequal_receivers_is_doubted(rng):
+    config = config_of(8, 1e9, **SUBBANDS)
+    air = Air(rng, config, [Source(12.5, 25, -0.2, 0.1), Source(-35, 30, -0.2, 0.2)], 2**14)
+    weights, _ = stream(Processor(config), air.x * receiver_gains(rng, 8))
+    assert UNPLACED in weights.reasons
+
+
+def test_a_faint_source_keeps_its_beam_from_one_away_from_the_carrier(rng):
+    config = make_config(array=WING | {"sample_rate_hz": 1e8}, beamformer={"subbands": 8})
+    quiet, loud = (
+        Air(rng, config, [Source(7, -14), *more], 2**14).x
+        for more in ([], [Source(14, 20, 0.3, 0.1)])
+    )
+    weights, _ = stream(Processor(config), np.concatenate([quiet, loud]))
+    assert weights.estimate.wanted_deg < 10 and PASSED_OVER in weights.reasons
+
+
+@pytest.mark.parametrize(("channels", "bands"), [(23, 32), (23, 15), (4, 8)])
+def test_signals_that_fill_the_edges_are_received_or_named(rng, channels, bands):
+    config = config_of(channels, 4e8 if channels > 4 else 2e9, beamformer={"subbands": bands})
+    air = Air(rng, config, [Source(11, 10, 0, 1), Source(-35 if channels > 4 else 28, 20, 0, 1)])
+    weights, beam = stream(Processor(config), air.x)
+    if channels > 4:
+        assert weights.state == "ok" and air.loss_db(beam) < 1.5
+    else:
+        assert FULL_EDGES in weights.reasons and air.loss_db(beam) > 1.5
 
 
 def test_too_few_subbands_are_named(rng):

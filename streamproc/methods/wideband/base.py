@@ -21,6 +21,18 @@ class Bands(NamedTuple):
     snapshots: float
 
 
+class Remarks(NamedTuple):
+    """What the other bands add to one beam's account of itself."""
+
+    further: Further
+    """The sources that the carrier's band does not hear. Empty if there are none."""
+    wanted: dict[str, Any]
+    """If the beam is on one of those, the fields of its `Estimate` that say so."""
+    loss_db: float
+    """Between the bands' centres, and at the edges."""
+    reasons: tuple[str, ...]
+
+
 class Answer(NamedTuple):
     weights: list[Complex]
     """For each beam, (B, M), with unit gain on its solution's response, carried to each band."""
@@ -28,10 +40,8 @@ class Answer(NamedTuple):
     """The sources' responses, (B, M, sources), if they are known."""
     spread: Complex | None = None
     """What their spread adds to the carrier's covariance, as `without_spread` takes it."""
-    further: list[Further] | None = None
-    """For each beam, the sources that the carrier's band does not hear, if there are any."""
-    losses_db: list[float] | None = None
-    """For each beam, what it loses to interferers that leak between the bands' centres."""
+    remarks: Sequence[Remarks] = ()
+    """For each beam, if the solver has any."""
 
 
 class BandSolver(ABC):

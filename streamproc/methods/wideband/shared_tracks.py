@@ -8,15 +8,17 @@ into the band's signal subspace. An emitter that fits no place is nulled by the 
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from streamproc.array.geometry import Geometry, angles_of, directions, sources_at
-from streamproc.arraytypes import Complex, Mask, Real
+from streamproc.arraytypes import Complex, Indices, Real
 from streamproc.config import Config
 from streamproc.messages.results import Estimate
 from streamproc.methods.base import Observation, Solution, mvdr
-from streamproc.methods.wideband.base import Answer, Bands, BandSolver, Further
+from streamproc.methods.wideband.adoption import Adoption, doubts_of_aim
+from streamproc.methods.wideband.base import Answer, Bands, BandSolver, Further, Remarks
 from streamproc.methods.wideband.hearing import (
     SPREAD,
     Hearing,
@@ -24,50 +26,72 @@ from streamproc.methods.wideband.hearing import (
     Tuned,
     energy,
     hear,
-    unmixing,
     untangled,
+)
+from streamproc.methods.wideband.nulling import (
+    beats_data,
+    edge_loss_db,
+    loss_between_db,
+    nulling_weights,
 )
 from streamproc.methods.wideband.outliers import Outliers
 
-# A known interferer counts this many times its power.
-_EMPHASIS = 100.0
 # A source that the carrier's weights pass with this gain is the wanted one, or as good as.
 _PASSED = 0.5
-# An outlier's place is in doubt by this much of a band's spacing, squared.
-_OFF_CENTRE = 1e-3
-# The mean square of a parabola, over its peak's.
-_MEAN_OF_PEAK = 8 / 15
-# Roughly the share of a band's own spread that errors keep the interpolation from nulling.
-_SPREAD_LEFT = 0.02
+_NOTABLE_LOSS_DB = 1.5
+
+TOO_FEW = "subbands: too few for this bandwidth, so interferers leak between them"
+FULL_EDGES = "subbands: signals fill the band's edges, which share one sub-band; more would help"
 
 
 class SharedTracks(BandSolver):
     def __init__(self, config: Config, geometry: Geometry, scales: Real) -> None:
         super().__init__(config, geometry, scales)
         self._outliers = Outliers(config.scene.nearest_m is not None)
+        self._adoptions = [Adoption(look, geometry) for look in config.scene.looks]
+        # A row for each frequency from edge to edge, so the bands at the edges have two.
+        count = len(scales)
+        steps = np.arange(-((count + 1) // 2), (count + 1) // 2 + 1)
+        self._row_scales = 1 + steps * (scales[1] - scales[0])
+        self._row_bands = (steps + count // 2) % count
+        self._own_rows = slice(count % 2, count % 2 + count)
 
     def solve(self, bands: Bands, carrier: Observation, solutions: Sequence[Solution]) -> Answer:
-        subspaces, centre = Subspaces.of(bands), len(self.scales) // 2
-        tuned = Tuned(carrier.manifold, solutions[0].estimate, self.scales)
+        subspaces = Subspaces(*(part[self._row_bands] for part in Subspaces.of(bands)))
+        centre, twins = len(self._row_bands) // 2, len(self._row_bands) - len(self.scales)
+        tuned = Tuned(carrier.manifold, solutions[0].estimate, self._row_scales)
         modelled = tuned.at(_places([each.estimate for each in solutions], carrier.to_array))
         aims, tracked = np.split(modelled, [len(solutions)], axis=2)
-        known = _carried(aims[..., 0], tracked, solutions[0])
+        is_aimed = solutions[0].estimate.wanted_track is not None
+        known = _carried(aims[..., 0], tracked, solutions[0]) if is_aimed else tracked
         outlying = self._outliers.update(tuned, known, subspaces, lambda: self._grid)
 
-        weights, further, hearings = [], [], []
-        for beam, solution in enumerate(solutions):
-            known = _carried(aims[..., beam], tracked, solution) if beam else known
-            heard = hear(np.concatenate([known, outlying], axis=2), subspaces)
-            hearings.append(untangled(heard, subspaces, bands.snapshots))
-            count, hearing = known.shape[2], hearings[-1]
-            is_sure = (np.arange(hearing.powers.shape[1]) < count) | _beats_data(hearing, bands)
-            weights.append(_weights(hearing, is_sure, subspaces))
-            further.append(self._described(hearing, count, weights[-1], bands, carrier.to_array))
-        _, slopes, powers, _ = hearings[0]
+        weights, remarks, models = [], [], []
+        for beam, (solution, adoption) in enumerate(zip(solutions, self._adoptions, strict=True)):
+            own, doubts = adoption.choose(
+                solution, self._outliers, outlying[centre], carrier.to_array
+            )
+            if own is None:
+                known, others = _carried(aims[..., beam], tracked, solution), outlying
+            else:
+                known = np.concatenate([outlying[..., [own]], tracked], axis=2)
+                others = np.delete(outlying, own, axis=2)
+            sources, count = np.concatenate([known, others], axis=2), known.shape[2]
+            hearing = untangled(hear(sources, subspaces), subspaces, bands.snapshots)
+            is_sure = (np.arange(sources.shape[2]) < count) | beats_data(hearing, bands.snapshots)
+            w = nulling_weights(hearing, is_sure, subspaces, twins)
+            columns = np.arange(count, sources.shape[2])
+            columns = columns if own is None else np.insert(columns, own, 0)
+            further = self._described(hearing, columns, w, bands, carrier.to_array)
+            wanted = {} if own is None else _as_wanted(further, own, hearing, w)
+            if solution.estimate.wanted_track is None:
+                doubts += doubts_of_aim(hearing, w, own is not None)
+            remarks.append(_remarks(further, wanted, doubts, hearing, w))
+            weights.append(w[self._own_rows])
+            models.append((sources, hearing))
+        sources, (_, slopes, powers, _) = models[0]
         spread = slopes[centre] * np.sqrt(SPREAD * powers[centre] * subspaces.noise_powers[centre])
-        sources = np.concatenate([_carried(aims[..., 0], tracked, solutions[0]), outlying], axis=2)
-        losses_db = [_loss_between_db(*pair) for pair in zip(hearings, weights, strict=True)]
-        return Answer(weights, sources, spread, further if outlying.shape[2] else None, losses_db)
+        return Answer(weights, sources[self._own_rows], spread, remarks)
 
     @cached_property
     def _grid(self) -> Real:
@@ -76,11 +100,13 @@ class SharedTracks(BandSolver):
         return scene.skies(geometry)[0].grid(geometry, geometry.design_acp, towards)
 
     def _described(
-        self, hearing: Hearing, count: int, w: Complex, bands: Bands, to_array: Real | None
+        self, hearing: Hearing, columns: Indices, w: Complex, bands: Bands, to_array: Real | None
     ) -> Further:
         """The outliers, each in the band where it is strongest."""
+        if not len(columns):
+            return {}
         places, sizes = self._outliers.places, energy(hearing.drawn)
-        best = hearing.powers[:, count:].argmax(axis=0), count + np.arange(len(places))
+        best = hearing.powers[:, columns].argmax(axis=0), columns
         powers, w = np.maximum(hearing.powers[best], 1e-30), w[best[0]]
         unseen = (hearing.powers[best[0], 0] + np.vecdot(w, w).real) / (bands.snapshots * powers)
         passed = np.abs(np.vecdot(w, hearing.drawn[best[0], :, best[1]])) ** 2 + unseen
@@ -95,6 +121,26 @@ class SharedTracks(BandSolver):
             "powers_db": 10 * np.log10(powers * sizes[best] / hearing.drawn.shape[1]),
             "nulls_db": 10 * np.log10(sizes[best] / sizes[best[0], 0] / passed),
         }
+
+
+def _remarks(
+    further: Further, wanted: dict[str, Any], doubts: tuple[str, ...], hearing: Hearing, w: Complex
+) -> Remarks:
+    between_db, edges_db = loss_between_db(hearing, w), edge_loss_db(hearing, w)
+    if between_db + edges_db > _NOTABLE_LOSS_DB:
+        doubts += (TOO_FEW if between_db > edges_db else FULL_EDGES,)
+    return Remarks(further, wanted, between_db + edges_db, doubts)
+
+
+def _as_wanted(further: Further, index: int, hearing: Hearing, w: Complex) -> dict[str, Any]:
+    """The fields of an `Estimate` for a beam that is on this outlier."""
+    further["nulls_db"][index], powers = 0.0, hearing.powers[:, 0] + 1e-30
+    return {
+        "wanted_deg": float(further["angles_deg"][index]),
+        "wanted_elevation_deg": float(further["elevations_deg"][index]),
+        "wanted_track": int(further["tracks"][index]),
+        "sinr_db": float(10 * np.log10(powers @ powers / (powers @ np.vecdot(w, w).real))),
+    }
 
 
 def _places(estimates: Sequence[Estimate], to_array: Real | None) -> Real:
@@ -125,41 +171,3 @@ def _carried(aim: Complex, tracked: Complex, solution: Solution) -> Complex:
     sizes = np.linalg.norm(tracked[centre], axis=0) / np.linalg.norm(wanted)
     others = np.abs(passed) < _PASSED * sizes
     return np.concatenate([own, tracked[..., others] - own * passed[others]], axis=2)
-
-
-def _beats_data(hearing: Hearing, bands: Bands) -> Mask:
-    """Whether the model tells each source from the wanted one better than the data can, (d,)."""
-    sizes, channels = energy(hearing.drawn), hearing.drawn.shape[1]
-    errors = (3 * hearing.misfits * sizes + _OFF_CENTRE * energy(hearing.slopes)) / channels
-    by_model = (hearing.powers * errors).sum(axis=0)
-    by_data = (hearing.powers * sizes > 1).T @ (hearing.powers * sizes)[:, 0] / bands.snapshots
-    return np.asarray(by_model < by_data)
-
-
-def _weights(hearing: Hearing, is_sure: Mask, subspaces: Subspaces) -> Complex:
-    """(B, M)."""
-    drawn, slopes, powers, _ = hearing
-    # Within a band each source spreads a little. Interpolation nulls that, so the band must not.
-    heard = drawn * ((powers > 1e-3 * powers.max(axis=0)) | (np.arange(len(is_sure)) == 0))[:, None]
-    slopes = slopes - heard @ (unmixing(heard) @ slopes)
-    emphasis = _EMPHASIS * powers * is_sure
-    strengths = np.hstack([subspaces.excess, emphasis[:, 1:], SPREAD * emphasis])
-    columns = np.concatenate([subspaces.basis, drawn[..., 1:], slopes], axis=2)
-    columns *= np.sqrt(strengths)[:, None]
-    # (I + C Cᴴ)⁻¹ r, by way of the few columns.
-    wanted, inner = drawn[..., :1], columns.conj().mT @ columns + np.eye(columns.shape[2])
-    w = wanted - columns @ np.linalg.solve(inner, columns.conj().mT @ wanted)
-    return np.asarray(w / (wanted.conj().mT @ w))[..., 0]
-
-
-def _loss_between_db(hearing: Hearing, w: Complex) -> float:
-    """The weights are interpolated, so a leak is greatest halfway from one band to the next."""
-    low, high, powers = hearing.drawn[:-1], hearing.drawn[1:], hearing.powers
-    halfway = (np.abs(low) + np.abs(high)) / 2 * np.exp(1j * np.angle(low))
-    halfway *= np.exp(0.5j * np.angle(high * low.conj()))
-    between, powers = (w[:-1] + w[1:]) / 2, np.minimum(powers[:-1], powers[1:])
-    leaks = np.abs(np.vecdot(between[..., None].mT, halfway.mT)) ** 2 * powers
-    shares = powers[:, 0] + 1e-9  # where the wanted source is not, a leak does no harm
-    spreads = SPREAD * np.abs(np.vecdot(w[:-1, :, None].mT, hearing.slopes[:-1].mT)) ** 2 * powers
-    excess = shares @ (_MEAN_OF_PEAK * leaks + _SPREAD_LEFT * spreads)[:, 1:].sum(axis=1)
-    return float(10 * np.log10(1 + excess / (shares @ np.vecdot(between, between).real)))
