@@ -15,6 +15,7 @@ from streamproc.pilots.whitening import Present, energy, likeness
 NOT_HEARD = "wanted: no pilot heard, so the beam goes by direction"
 LOST = "wanted: the pilot has been lost, so the beam goes by direction"
 MISSED = "wanted: the last pilot was not heard, and the beam waits where it was"
+TORN = "wanted: the last pilot was disturbed, and the beam waits where it was"
 STILL_SEARCHING = "wanted: a pilot is heard, and the search for other candidates is not over"
 SUCCESSOR = "wanted: the pilot's sender has gone, and the beam is on what may be its repeater"
 REPEATED = "wanted: two candidates send the pilot, so one may be a repeater; the beam is on {}"
@@ -73,6 +74,9 @@ class Listener:
             self._searched_at = self._search.rounds + 1
         return self._judge(present, is_expected)
 
+    def is_due(self, now: int) -> bool:
+        return not self._search.is_resting(now) or any(s.due <= now for s in self._senders)
+
     def _confirmed(self) -> list[Sender]:
         return [sender for sender in self._senders if sender.is_confirmed and not sender.is_gone]
 
@@ -122,6 +126,7 @@ class Listener:
             REPEATED.format(why): bool(rivals),
             SUCCESSOR: chosen.was_rival and not rivals,
             MISSED: chosen.is_missed,
+            TORN: chosen.is_torn and not chosen.is_missed,
             STILL_SEARCHING: rounds < self._searched_at and not rivals,
             SETTLING: not chosen.response.is_settled,
         }

@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 from streamproc.arraytypes import Complex
 from streamproc.kernels.linalg import loaded, solve_hermitian
 from streamproc.methods.subspace import Subspace
-from streamproc.pilots.whitening import Present, energy
+from streamproc.pilots.whitening import Present, energy, whiten
 
 # A source in R̂ that the pilots have not seen counts from this many times the noise.
 _LEAST_NEWCOMER = 2.0
@@ -25,7 +25,10 @@ class Parts(NamedTuple):
     unwanted: Complex
     """(M, M)."""
     sinr: float
-    has_newcomers: bool
+    newcomers: int
+    """How many sources R̂ has that the bursts have not shown."""
+    kept: float
+    """The share of the SINR that is left once those are nulled."""
 
 
 class Digest:
@@ -52,16 +55,26 @@ class Digest:
         cleaned: Complex = mean - (along * errors / (errors + power + 1e-300)) @ rows
         return cleaned
 
+    @property
+    def sinr(self) -> float:
+        return float(np.vdot(self.mean, self.beam).real)
+
+    def clearness(self, response: Complex) -> float:
+        """A source's SINR over that in noise alone, but for a factor of its own power."""
+        return self.others.noise_power * energy(whiten(response, self.others))
+
     def parts(self, present: Present, shadows: Sequence["Digest"], redundancy: float) -> Parts:
         """`shadows` are other senders, which the residual lacks."""
         unwanted, w = self._unwanted, self.beam
         if shadows:
             unwanted, w = self._adding(unwanted, np.array([each.signature for each in shadows]))
-        if len(late := self._newcomers(present, w)):
+        before = float(np.vdot(self.mean, w).real)
+        late, newcomers = self._newcomers(present, w)
+        if len(late):
             unwanted, w = self._adding(unwanted, late)
         bias = len(w) * self._variance / redundancy
-        sinr = float(np.vdot(self.mean, w).real) - bias
-        return Parts(self.signature, unwanted, sinr, bool(len(late)))
+        gain = float(np.vdot(self.mean, w).real)
+        return Parts(self.signature, unwanted, gain - bias, newcomers, gain / (before + 1e-300))
 
     def _adding(self, unwanted: Complex, rows: Complex) -> tuple[Complex, Complex]:
         unwanted = unwanted + rows.T @ rows.conj()
@@ -73,14 +86,15 @@ class Digest:
         known = np.vstack([self.mean, self._rows])
         return np.linalg.qr(known.T, mode="complete")[0][:, len(known) :]
 
-    def _newcomers(self, present: Present, w: Complex) -> Complex:
+    def _newcomers(self, present: Present, w: Complex) -> tuple[Complex, int]:
         """Rows b, with Σ b bᴴ the part of R̂ that has come since the last pilot, or avoids them.
 
         Each shows as power outside the known sources' span, and regressing on that gives the rest
         of it. The wanted source shows there too once it has moved. But cancelling it from the beam
         `w` would take far larger weights than cancelling another source.
+        The number includes those that are left out for that.
         """
-        outside, none = self._outside, self._rows[:0]
+        outside, none = self._outside, (self._rows[:0], 0)
         if not outside.size:
             return none
         noise = max(self.others.noise_power, present.subspace.noise_power)
@@ -94,5 +108,4 @@ class Digest:
         rows = ((cross - noise * outside) @ vectors / np.sqrt(excess)).T
         w = w / np.vdot(self.mean, w)
         leaks = np.abs(rows @ w.conj()) ** 2
-        found: Complex = rows[(leaks < excess * energy(w)) | (leaks > 3)]
-        return found
+        return rows[(leaks < excess * energy(w)) | (leaks > 3)], len(rows)

@@ -24,6 +24,10 @@ _PLENTY = 8.0
 _GAIN_STEP = 4.0
 # Nulls need this many residual snapshots a channel, if the memory can hold them.
 _SETTLED = 2.0
+# A sender that the residual cancels this much more than before has got into it.
+_SPOILT = 1.6
+# Above this SINR a little of it always does, more or less, and the factor must be greater.
+_PURE, _RUINED = 500.0, 10.0
 # Of a burst's energy: more than rounding leaves in its residual.
 _ROUNDING = 1e-14
 
@@ -51,6 +55,15 @@ class Response:
     def is_settled(self) -> bool:
         most = _RESIDUAL_SHARE_OF_MEMORY * self._memory / 4
         return self._weight >= min(_SETTLED * len(self._mean), most)
+
+    def is_spoilt_since(self, earlier: "Response", present: Present) -> bool:
+        """Whether the sender has got into the residual, as when the gain steps within a burst."""
+        if not (earlier.is_known and earlier.is_settled):
+            return False
+        was, now = earlier.digest(present), self.digest(present)
+        before, after = (each.clearness(was.signature) for each in (was, now))
+        factor = _SPOILT if now.sinr < _PURE else _RUINED
+        return was.sinr > _SPOILT and after * factor < before
 
     def is_copy_of(self, others: Sequence["Response"], present: Present) -> bool:
         """Whether most of this response, beyond chance, is a mixture of the others.

@@ -1,5 +1,6 @@
 """One source that seems to send the pilot, followed from burst to burst."""
 
+import copy
 import math
 
 import numpy as np
@@ -34,6 +35,8 @@ class Sender:
         self.is_confirmed = self.is_gone = False
         self.was_rival = False
         """It has been heard beside another sender, which was taken for the wanted one."""
+        self.is_torn = False
+        """Its last burst was left out, having changed part of the way through."""
         self.score, self._luck = 0.0, math.log(peak.cells)
         self._usual_evidence = 0.0
         self._misses = self._unheard = 0
@@ -42,13 +45,18 @@ class Sender:
     def is_missed(self) -> bool:
         return self._misses > 0 or self._unheard > _STALE_PERIODS
 
+    @property
+    def due(self) -> int:
+        """Where the stream must have got to for the next burst to be heard."""
+        return self.clock.start + self._plan.waveform.length + self.clock.margin
+
     def follow(self, tape: Tape, present: Present) -> None:
         """Hear the bursts that the tape has completed."""
         clock, length = self.clock, self._plan.waveform.length
-        due = (tape.end - clock.margin - length - clock.start) // self._plan.period + 1
-        if (surplus := int(due) - min(max(_ENOUGH_SAMPLES // length, 2), _MOST_BURSTS)) > 0:
+        come = (tape.end - self.due) // self._plan.period + 1
+        if (surplus := int(come) - min(max(_ENOUGH_SAMPLES // length, 2), _MOST_BURSTS)) > 0:
             self._skip(surplus)
-        while not self.is_gone and clock.start + length + clock.margin <= tape.end:
+        while not self.is_gone and self.due <= tape.end:
             if clock.margin > MOST_MARGIN:
                 self.is_gone = True
             else:
@@ -73,8 +81,14 @@ class Sender:
         kept = slice(waveform.taps, waveform.length - waveform.taps)
         burst = window[margin + whole :][kept] * self._unturning()[kept, None]
         regressors = waveform.template(clock.delay - whole).regressors
+        before, self._unheard = copy.copy(self.response), 0
         self.response.add(burst, regressors, present, clock.start - self.heard[0])
-        self.heard, self._unheard = (clock.start, clock.delay), 0
+        # Twice running, it is the scene that has changed.
+        self.is_torn = not self.is_torn and self.response.is_spoilt_since(before, present)
+        if self.is_torn:
+            self.response = before
+        else:
+            self.heard = clock.start, clock.delay
 
     def _hear_quickly(self, window: Complex, present: Present) -> Hearing | None:
         if not self.is_confirmed or self._misses:

@@ -32,23 +32,21 @@ class Feed:
         self._rate_hz = rate_hz
         self._lock = threading.Lock()
         self._waiting: deque[Stretch] = deque()
-        self._values = self._end = 0
+        self._values = self.end = 0
         self._last: tuple[int, int, int] | None = None
         self._has_jitter = False
 
     def add(self, block: Block, seq: int, t_ns: int, blank: int, afresh: bool) -> None:
         """Copy a block, which follows `blank` unknown samples that begin at `t_ns`."""
         if afresh or self._last is None:
-            self._end += 1  # nothing joins on to what came before
+            self.end += 1  # nothing joins on to what came before
         elif (missing := self._missing(seq, t_ns, *self._last)) is None:
             return
         else:
-            self._end += missing
+            self.end += missing
         self._last = seq, t_ns, blank + len(block)
-        stretch = Stretch(
-            self._end + blank, t_ns + round(blank * 1e9 / self._rate_hz), block.copy()
-        )
-        self._end = stretch.end
+        stretch = Stretch(self.end + blank, t_ns + round(blank * 1e9 / self._rate_hz), block.copy())
+        self.end = stretch.end
         with self._lock:
             while self._waiting and (afresh or self._values > _MOST_WAITING):
                 self._values -= self._waiting.popleft().block.size

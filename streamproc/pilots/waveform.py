@@ -12,6 +12,8 @@ from streamproc.arraytypes import Complex, Real
 _FRACTIONS = 16
 _KEPT_SAMPLES = 2**14
 _MOST_TAPS = 6
+# As far as the ringing, which is much of a short pilot.
+_LEAST_REGRESSORS = 7
 # What the receivers' filters let through (receivers/taps.py), in cycles an output sample.
 _CUTOFF, _ROLL_OFF = 0.452, 0.025
 
@@ -78,7 +80,7 @@ class Waveform:
         if key not in self._templates:
             delay = key / _FRACTIONS
             columns = self._columns(delay)[:, self.taps : self.length - self.taps]
-            q, r = np.linalg.qr(columns[: max(self.length // 8, 3)].T)
+            q, r = np.linalg.qr(columns[: max(self.length // 8, _LEAST_REGRESSORS)].T)
             q[:, 0] *= r[0, 0] / abs(r[0, 0])
             tangent, curvature = self.tangent(delay)
             made = Template(delay, tangent.conj(), curvature, np.ascontiguousarray(q.T.conj()))

@@ -32,13 +32,18 @@ class PilotStage:
         """Raises `InputError`."""
         self._plan, self._rate_hz = read_plan(config, channels, is_filtered), config.beam_rate_hz
         self.feed = Feed(self._rate_hz)
-        self._trial = Trial(channels, self._plan.waveform.worth)
+        self._trial = Trial(channels, self._plan)
         self._placing = Placing()
         self.forget()
 
     def forget(self) -> None:
         overlap = self._plan.waveform.length + 2 * MOST_MARGIN + LEAST_LAGS
         self._tape, self._listener = Tape(overlap, self._rate_hz), Listener(self._plan)
+
+    @property
+    def is_due(self) -> bool:
+        """Whether there is a burst to hear, or a search to go on with."""
+        return self._listener.is_due(self.feed.end)
 
     def revise(self, solution: Solution, observed: Observed, batch: Batch, method: Method) -> None:
         """Put the pilot's answer in place of the method's, or say why there is none."""
@@ -75,7 +80,9 @@ class PilotStage:
         # The pilot settles which of two candidates is wanted, and no other doubt.
         is_steady = not any(_doubts_source(r) and "candidates" not in r for r in solution.reasons)
         track = solution.estimate.wanted_track if is_steady and not is_model_poor else None
-        is_method_better, late = self._trial.judge(sender, parts, present, weights, track)
+        is_method_better, late = self._trial.judge(
+            sender, parts, present, weights, track, len(batch.newest)
+        )
         if not is_method_better:
             _take(parts, level, self._placing.place(sender, parts, places), solution)
         kept = (r for r in solution.reasons if not (_blames_model(r) or _doubts_source(r)))

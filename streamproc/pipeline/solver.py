@@ -43,7 +43,8 @@ class Solver:
         self.pilot: PilotStage | None = None
 
     def update(self, batch: Batch, method: Method, table: CouplingLookup) -> Weights:
-        if weights := self.standing.renewed(batch, (method, table)):
+        may_stand = not (self.pilot and self.pilot.is_due)
+        if may_stand and (weights := self.standing.renewed(batch, (method, table))):
             self.covariance.remember_steady(batch)
             return weights
         with np.errstate(all="ignore"):  # the result is checked
@@ -68,8 +69,8 @@ class Solver:
                 solution = reconstruct(observed, method, batch, self.pilot)
                 beams = self._adapted(batch, method, observed, solution)
                 weights = publish(batch, method, coupling.name, reasons, beams)
-                # A pilot and sub-bands have to see every block.
-                if solution.at_rest and not (self.pilot or self.subbands):
+                # Sub-bands have to see every block.
+                if solution.at_rest and not self.subbands:
                     return weights, self.covariance.steadiness(observed, solution.at_rest)
                 return weights, None
         except Exception as error:  # whatever went wrong, the beam must go on
