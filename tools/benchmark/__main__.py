@@ -48,6 +48,8 @@ SECTIONS: dict[str, tuple[str, Callable[[], str]]] = {
         lambda: kernels.rates_table(kernels.sweep_channels()),
     ),
     "blocks": ("Kernels by block length", lambda: kernels.rates_table(kernels.sweep_snapshots())),
+    "grid": ("Covariance and beam kernels over numpy", kernels.grid_table),
+    "shares": ("The covariance on one core and on two", kernels.cores_table),
     "rounding": ("float32's error over the sampling spread", kernels.rounding_table),
     "precision": ("SINR lost against float64", updates.precision_table),
 }
