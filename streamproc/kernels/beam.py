@@ -18,7 +18,7 @@ from streamproc.kernels.jit import kernel, subroutine
 from streamproc.kernels.samples import Parts, check_block, load_parts, open_block, read_part
 from streamproc.kernels.simd import Pointer
 
-_PREFETCH_BYTES = 8192
+_PREFETCH_BYTES = 16384
 _COMPLEX64, _COMPLEX128 = np.dtype(np.complex64), np.dtype(np.complex128)
 
 

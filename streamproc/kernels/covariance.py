@@ -29,7 +29,7 @@ SINGLE_PRECISION_RANGE = 2e4
 
 # What makes a core's share worth waking a thread for: snapshots × channels², and channels, since
 # every share reads the whole block.
-_LEAST_WORK, _LEAST_CHANNELS = 1 << 22, 24
+_LEAST_WORK, _LEAST_CHANNELS = 1 << 23, 48
 _COMPLEX128 = np.dtype(np.complex128)
 # By channels and shares. Fresh memory would cost a page fault every 4 kB. A table in use is out.
 _spare_tables: dict[tuple[int, int], Real] = {}

@@ -65,8 +65,6 @@ def _sum(
     simd.no_unrolling()
     snapshots, channels, shares, share = job
     count, columns, depth = strip_count(channels), 2 * channels, simd.lanes(strips) // SLOTS
-    for index in range(3 * SLOTS * count):
-        sums[index] = 0.0
     for first in range(0, snapshots or 1, depth * ROUNDS):
         last = first + depth * ROUNDS if first + depth * ROUNDS < snapshots else snapshots
         rounds = (last - first + depth - 1) // depth
@@ -106,15 +104,11 @@ def _multiply_strips(
         # Two and two are faster than three and one.
         first = last - (1 if last == 1 or TILE_WIDTH == 1 else 2 if last == 2 or last == 4 else 3)
         if panel % shares == share:
-            if afresh:
-                for column in range(first, last):
-                    for index in range((count + column + 1) * SQUARE):
-                        table[column * length + index] = 0.0
             for row in range(count + last):
                 # With the planes end to end, rows of a meet b, and rows of a + b meet a + b.
                 down, across = (row, count) if row < count else (row + count, 2 * count)
                 column = first if row - count < first else row - count
-                tile = (down, across + column, column * length + row * SQUARE, length)
+                tile = (down, across + column, column * length + row * SQUARE, length, afresh)
                 fetch = (upcoming, step if upcoming < end else 0)
                 if last - column == 1 or TILE_WIDTH == 1:
                     _add_tile(strips, rounds, table, tile, fetch, 1)
@@ -131,17 +125,17 @@ def _add_tile(
     strips: Pointer,
     rounds: int,
     table: Pointer,
-    tile: tuple[int, int, int, int],
+    tile: tuple[int, int, int, int, bool],
     fetch: tuple[int, int],
     width: int,
 ) -> None:
     """Multiply one strip by `width` (a constant) others.
 
-    `tile` is the number of the one and of the first other, and the table's index and column
-    length. `fetch` is an address to prefetch, and how far to move it each round.
+    `tile` is the number of the one and of the first other, the table's index and column length,
+    and whether to begin its sums afresh. `fetch` is an address to prefetch, and its step a round.
     """
     simd.no_unrolling()
-    (down, across, index, column_length), (address, step) = tile, fetch
+    (down, across, index, column_length, afresh), (address, step) = tile, fetch
     lanes = simd.lanes(strips)
     length = ROUNDS * lanes
     sums = simd.zeros(strips, SLOTS, width)
@@ -149,4 +143,4 @@ def _add_tile(
         simd.prefetch(address + t * step)
         right = simd.load(strips, strips, across * length + t * lanes, width, length)
         sums = simd.add_outer(sums, simd.broadcast(strips, down * length + t * lanes, SLOTS), right)
-    simd.add_slots_to(table, index, sums, width, column_length)
+    simd.add_slots_to(table, index, sums, width, column_length, afresh)

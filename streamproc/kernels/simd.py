@@ -141,11 +141,18 @@ def store(target: Any, index: Any, vectors: Any) -> Operation:
 
 
 @operation
-def add_slots_to(target: Any, index: Any, tile: Any, width: Any, stride: Any) -> Operation:
-    """Add column k of a tile to the float64 at target[index + k·stride :], one slot to each."""
+def add_slots_to(
+    target: Any, index: Any, tile: Any, width: Any, stride: Any, afresh: Any
+) -> Operation:
+    """Add column k of a tile to the float64 at target[index + k·stride :], one slot to each.
+
+    If `afresh`, those are taken as zero, which saves a pass to clear them.
+    """
     depth = tile.lanes // SLOTS
 
-    def emit(builder: Any, base: Any, first: Any, values: Any, _width: Any, step: Any) -> None:
+    def emit(builder: Any, base: Any, first: Any, values: Any, *rest: Any) -> None:
+        _, step, fresh = rest
+        zero = cgutils.alloca_once_value(builder, Vectors(target.dtype, 1).vector(None))
         for k, value in enumerate(values):
             row, column = divmod(k, width.literal_value)
             at = builder.add(advance(builder, first, column, step), first.type(row * SLOTS))
@@ -156,7 +163,7 @@ def add_slots_to(target: Any, index: Any, tile: Any, width: Any, stride: Any) ->
             # the upper half of AVX-512's registers, so there it would make the tile spill.
             if depth == 2 and VECTOR_BYTES < 64:
                 layers = [builder.fadd(*layers)]
-            total = builder.load(place, align=1)
+            total = builder.load(builder.select(fresh, zero, place), align=1)
             for layer in layers:
                 total = builder.fadd(total, convert(builder, layer, total.type))
             builder.store(total, place, align=1)

@@ -54,9 +54,9 @@ def read_strips(
             real_sum, imag_sum = simd.add(real_sum, a), simd.add(imag_sum, b)
             energy = simd.add(energy, simd.add_outer(simd.add_outer(zero, a, a), b, b))
             origin, place = origin + depth * columns, place + lanes
-        simd.add_slots_to(sums, 3 * strip * SLOTS, real_sum, 1, 0)
-        simd.add_slots_to(sums, (3 * strip + 1) * SLOTS, imag_sum, 1, 0)
-        simd.add_slots_to(sums, (3 * strip + 2) * SLOTS, energy, 1, 0)
+        simd.add_slots_to(sums, 3 * strip * SLOTS, real_sum, 1, 0, start == 0)
+        simd.add_slots_to(sums, (3 * strip + 1) * SLOTS, imag_sum, 1, 0, start == 0)
+        simd.add_slots_to(sums, (3 * strip + 2) * SLOTS, energy, 1, 0, start == 0)
 
 
 @subroutine

@@ -147,9 +147,9 @@ def test_other_arrays_are_refused(block):
 
 
 @pytest.mark.parametrize("kind", ["plain", "precise", "huge", "nan"])
-@pytest.mark.parametrize("channels", [50, 127, 256])
+@pytest.mark.parametrize("channels", [97, 127, 256])
 def test_the_result_is_the_same_on_any_number_of_cores(monkeypatch, channels, kind):
-    block = noise(30_000_000 // channels**2, channels).astype(np.complex64)
+    block = noise(45_000_000 // channels**2, channels).astype(np.complex64)
     block[-1, 7] = {"huge": 1e30, "nan": np.nan}.get(kind, 0)
     splits, results = [], []
     share_out = covariance.side_by_side
@@ -160,7 +160,7 @@ def test_the_result_is_the_same_on_any_number_of_cores(monkeypatch, channels, ki
         monkeypatch.setattr(covariance, "usable_cores", lambda cores=cores: cores)
         block_moments(block[::-1] * 2, True)  # Leave other sums in the table.
         results.append(np.vstack(block_moments(block, kind == "precise")))
-    assert splits == [2, 2, *2 * [2 if channels == 50 else 5]]
+    assert splits == [2, 2, *2 * [5 if channels == 256 else 2]]
     np.testing.assert_array_equal(results[1], results[0])
     np.testing.assert_array_equal(results[2], results[0])
 
@@ -168,12 +168,12 @@ def test_the_result_is_the_same_on_any_number_of_cores(monkeypatch, channels, ki
 def test_small_blocks_stay_on_one_thread(monkeypatch):
     monkeypatch.setattr(covariance, "usable_cores", lambda: 64)
     monkeypatch.setattr(covariance, "side_by_side", lambda _: pytest.fail("shared"))
-    for snapshots, channels in ((65536, 23), (256, 64), (16, 256)):
+    for snapshots, channels in ((8192, 64), (512, 128), (16, 256)):
         assert_moments(noise(snapshots, channels), True, 1e-13)
 
 
 def test_threads_do_not_disturb_each_other():
-    blocks = [noise(2100, 64, seed).astype(np.complex64) for seed in range(4)]
+    blocks = [noise(1100, 128, seed).astype(np.complex64) for seed in range(4)]
     expected = [block_moments(block, False)[0] for block in blocks]
     with ThreadPoolExecutor(4) as pool:
         found = list(pool.map(lambda block: block_moments(block, False)[0], 10 * blocks))

@@ -26,7 +26,7 @@ CHANNELS, SNAPSHOTS = 23, 4096
 CHANNEL_SWEEP = (4, 8, 12, 16, 23, 32, 48, 64, 96, 128, 256)
 SNAPSHOT_SWEEP = (16, 64, 256, 1024, 4096, 16384, 65536)
 GRID_SNAPSHOTS = (16, 32, 64, 256, 1024, 4096)
-SHARED_SHAPES = ((23, 4096), (48, 4096), (64, 4096), (128, 4096), (256, 256), (256, 4096))
+SHARED_SHAPES = ((64, 4096), (96, 4096), (128, 4096), (256, 256), (256, 4096))
 # More than a core's own caches hold, like blocks that another core has just received.
 POOL_BYTES = 16 << 20
 _TURNS = 9
