@@ -10,6 +10,7 @@ from streamproc.config import Config
 from streamproc.covariance.accumulator import Batch
 from streamproc.methods.aside import at_once
 from streamproc.methods.base import Method, Solution, mvdr
+from streamproc.methods.shape_fit.beam import LAGGING
 from streamproc.methods.subspace import split
 from streamproc.pilots.listener import Listener
 from streamproc.pilots.parts import Parts
@@ -84,6 +85,7 @@ class PilotStage:
             sender, parts, present, weights, track, len(batch.newest)
         )
         if not is_method_better:
+            solution.reasons = tuple(r for r in solution.reasons if r != LAGGING)
             _take(parts, level, self._placing.place(sender, parts, places), solution)
         kept = (r for r in solution.reasons if not (_blames_model(r) or _doubts_source(r)))
         solution.reasons = (*doubts, *late, *kept)
@@ -113,4 +115,4 @@ def _blames_model(reason: str) -> bool:
 
 
 def _doubts_source(reason: str) -> bool:
-    return reason.startswith("wanted:")
+    return reason.startswith("wanted:") and reason != LAGGING
