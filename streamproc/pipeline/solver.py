@@ -1,6 +1,7 @@
 """One weight update: from the snapshots gathered since the last one to `Weights`."""
 
 import logging
+import traceback
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -74,7 +75,9 @@ class Solver:
                     return weights, self.covariance.steadiness(observed, solution.at_rest)
                 return weights, None
         except Exception as error:  # whatever went wrong, the beam must go on
-            log.error("the solver failed on block %d: %r", batch.seq, error)
+            at = traceback.extract_tb(error.__traceback__)[-3:]
+            where = " > ".join(f"{frame.name}:{frame.lineno}" for frame in at)
+            log.error("the solver failed on block %d: %r, in %s", batch.seq, error, where)
             reasons.append(SOLVER_FAILED)
             self._forget(method, table)
         held = self._held(batch, method, manifold)

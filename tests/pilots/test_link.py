@@ -58,6 +58,30 @@ def test_a_step_in_the_receivers_gain_is_forgotten_by_the_next_pilot(tmp_path, r
     assert updates[-1].estimate.sinr_db == pytest.approx(updates[5].estimate.sinr_db, abs=1)
 
 
+@pytest.mark.parametrize(("gain", "into"), [(30, 128), (30, 236), (0.3, 20)])
+def test_a_burst_that_a_gain_step_tears_is_left_out(tmp_path, rng, gain, into):
+    air = Air(rng, count=12 * 1000)
+    processor, received = Processor(air.config(tmp_path)), air.received()
+    received[6700 + into :] *= gain
+    updates = [processor.process(block) for block in np.split(received, 12)]
+    losses = np.array([air.scene().loss_db(update.w) for update in updates])
+    assert updates[7].reasons == (listener.TORN,)
+    assert losses[[update.state == "ok" for update in updates]].max() < 0.7
+    assert_holds(updates, losses, last=3)
+
+
+def test_the_shortest_pilot_is_ok_only_with_a_good_beam(tmp_path, rng):
+    updates, losses = Air(rng, length=16, period=300, count=14 * 1024).play(tmp_path)
+    assert losses[[update.state == "ok" for update in updates]].max() < 1
+    assert_holds(updates, losses, last=3)
+
+
+def test_a_gap_in_the_updates_is_not_blamed_on_the_period(tmp_path, rng):
+    updates, _ = Air(rng, count=30 * 1024).play(tmp_path, lost=range(8, 26), turn_deg_s=4)
+    assert updates[-1].state == "ok"
+    assert not any(trial.TOO_RARE in update.reasons for update in updates)
+
+
 def test_chance_peaks_do_not_keep_out_a_rare_pilot(tmp_path, rng):
     air = Air(rng, period=30_000, start=10_000.3, count=12 * 1024)
     updates, _ = air.play(tmp_path, turn_deg_s=100)
