@@ -81,31 +81,42 @@ class SenderWatch:
     """Says in the log what becomes of the senders to a bound socket."""
 
     def __init__(self, socket: Socket) -> None:
-        self.monitor = _monitor(socket, _OUTCOMES)
+        self.monitor = _monitor(socket, _OUTCOMES | zmq.EVENT_ACCEPTED)
         self._limit, self._has_keys = socket.maxmsgsize, bool(socket.curve_server)
         self._refused, self._left_s = 0, -math.inf
+        self._greeting = 0
+        """Connections whose handshake has not ended."""
 
     def count_disconnects(self) -> int:
         """How many connections have ended since the last call."""
         count = 0
         for event in _events(self.monitor):
-            if event == zmq.EVENT_DISCONNECTED:
+            if event == zmq.EVENT_ACCEPTED:
+                self._greeting += 1
+            elif event == zmq.EVENT_DISCONNECTED:
                 count += 1
                 self._note_end()
             elif event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+                self._greeting = max(self._greeting - 1, 0)
                 self._note_arrival()
             else:
                 self._refused += 1
-                keys = "its keys are wrong, or " if self._has_keys else "it uses keys, or "
-                log.warning("a sender was turned away: %sit is not a ZeroMQ PUSH socket", keys)
+                self._note_refusal()
         return count
 
     def _note_end(self) -> None:
         if self._refused:
             self._refused -= 1
+        elif self._greeting:  # the other end gave up first, and so no handshake failed here
+            self._note_refusal()
         else:
             self._left_s = time.monotonic()
             log.info("a sender left")
+
+    def _note_refusal(self) -> None:
+        self._greeting = max(self._greeting - 1, 0)
+        keys = "its keys are wrong, or " if self._has_keys else "it uses keys, or "
+        log.warning("a sender was turned away: %sit is not a ZeroMQ PUSH socket", keys)
 
     def _note_arrival(self) -> None:
         # ZeroMQ drops the sender of an oversized message, and this is the only sign of it.
