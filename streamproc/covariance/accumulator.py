@@ -53,12 +53,11 @@ class Batch(NamedTuple):
     """What was learnt of the receivers no longer holds, but the sources are the same."""
     latest: Moments | None = None
     """Of `newest` alone, if `moments` holds more."""
+    longest: float = math.inf
+    """The longest memory that moving sources allow, in samples."""
 
-    def remembering(self, snapshots: float) -> "Batch":
-        """The same, if the memory were no longer than this."""
-        if self.moments is None:
-            return self
-        return self._replace(keep=min(self.keep, math.exp(-self.moments.weight / snapshots)))
+    def remembering(self, samples: float) -> "Batch":
+        return self._replace(longest=samples)
 
 
 class Accumulator:

@@ -23,6 +23,8 @@ _NARROWEST = 32.0
 _MOST_DIMENSIONS = 8
 # Independent snapshots for each dimension above the floor, with which the floor is the noise's.
 _FILLED = 2.0
+# With fewer independent snapshots than this, the redundancy reads too low.
+_MEASURABLE = 16
 # Eigenvalues within this of the least are noise, and below this share of the largest, rounding.
 _FLOOR_SPREAD, _ROUNDING = 10.0, 1e-13
 
@@ -35,6 +37,8 @@ class Redundancy(NamedTuple):
     """The narrowest source's, if that is more."""
     scatter: float = 1.0
     """The mean over all of R̂'s dimensions, over the noise's."""
+    filling: float = 0.0
+    """The samples that narrow sources need to show all their dimensions."""
 
 
 WHITE = Redundancy()
@@ -86,7 +90,8 @@ def redundancy_of(samples: Complex) -> Redundancy:
     floor = max(min(quiet, (size + rounding) // 2), rounding + 1)
     weak = _spectra(samples @ vectors[:, max(floor - _MOST_DIMENSIONS, rounding) : floor])
     loud = _spectra(samples @ vectors[:, max(size - _MOST_DIMENSIONS, floor - 1) :])
-    noise, strong = float(np.median(_sums(weak, count))), _sums(loud, count)
+    # Sources that move smear into the weak dimensions too, so the whiter of those speak for them.
+    noise, strong = float(np.quantile(_sums(weak, count), 0.25)), _sums(loud, count)
     together = _sums(loud[-max(size - quiet, 1) :].mean(axis=0, keepdims=True), count).item()
     if count < _FILLED * (size - quiet) * together:
         # Too few independent snapshots to fill the dimensions: the weakest hold the stop band.
@@ -96,7 +101,11 @@ def redundancy_of(samples: Complex) -> Redundancy:
     noise = 1.0 if noise < _NEGLIGIBLE else min(noise, _MOST_REDUNDANCY)
     strong = np.minimum(strong[strong > _NEGLIGIBLE * noise], _NARROWEST * noise)
     scatter = 1 + float((strong / noise - 1).sum()) / size
-    return Redundancy(noise, float(strong.max(initial=noise)), scatter)
+    narrowest = float(strong.max(initial=noise))
+    filling = _FILLED * float(strong.sum() + 2 * strong.max(initial=0.0))
+    if narrowest > 1 and count < _MEASURABLE * narrowest:
+        filling = max(filling, _MEASURABLE * narrowest)
+    return Redundancy(noise, narrowest, scatter, filling)
 
 
 def _spectra(signals: Complex) -> Real:

@@ -48,6 +48,8 @@ class Observation:
     """Gives up to so many of the newest snapshots, from as many blocks as were asked for."""
     interval: float = 0.0
     """The snapshots since the last update, and so about how many the weights will serve."""
+    is_filled: bool = True
+    """False while narrow sources have had too few samples to show all their dimensions."""
 
     def samples(self, count: int) -> Complex:
         """Up to `count` of the newest snapshots behind R̂, at its scale, (n, M)."""

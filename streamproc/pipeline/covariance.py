@@ -98,7 +98,8 @@ class CovarianceStage:
         self.view = View(moments, manifold)
 
         offset = None
-        if self._offsets.update(news.fresh, health, watch.colour.redundancy):
+        redundancy = watch.colour.redundancy
+        if self._offsets.update(news.fresh, health, redundancy):
             offset = self._offsets.mean[health.channels]
             sectors = self._look_sectors(scene, manifold, batch.pose.to_array)
             if any(is_wanted_carrier(offset, each[health.channels], health) for each in sectors):
@@ -108,6 +109,7 @@ class CovarianceStage:
         terms = Conditioning(health, watch, offset is not None, batch.exponent)
         observation = terms.observe(moments, manifold, batch)
         observation.interval = interval
+        observation.is_filled = moments.span >= redundancy.filling
         return Observed(observation, terms, None if offset is None else terms.offset(offset))
 
     def steadiness(self, observed: Observed, at_rest: Subspace) -> Steadiness | None:
@@ -138,9 +140,10 @@ class CovarianceStage:
     def _remember(self, batch: Batch, news: News) -> tuple[Moments, Health]:
         """Merge the news into the memory, dropping what no longer holds, and judge the channels."""
         earlier, allowed, acp = self._health, self._receivers.allowed, batch.shape.acp.tolist()
+        self._memory.least_span = self._watch.colour.redundancy.filling
         if news.step is not None:
             self._memory.turn(news.step)
-        moments = self._memory.merge(news.fresh, news.keep, acp, news.has_changed)
+        moments = self._memory.merge(news.fresh, news.keep, acp, news.has_changed, batch.longest)
         is_recent = batch.end - self._assessed_at < ROUTINE_SHARE * moments.span
         is_routine = is_recent and not news.needs_verdict
         if earlier and earlier.expectation and is_routine and not earlier.reasons:
@@ -148,15 +151,25 @@ class CovarianceStage:
         clipping = clipping_channels(batch.newest if batch.raw is None else batch.raw)
         self._assessed_at, slipped = batch.end, self._watch.alignment.faults
         levels = self._receivers.calibration.noise_levels
-        health = assess(moments, allowed, self._facing, clipping, slipped, earlier, levels)
+        health = assess(
+            self._judged(moments), allowed, self._facing, clipping, slipped, earlier, levels
+        )
         is_back = earlier and earlier.excluded.keys() - health.excluded.keys()
         if is_back and moments is not news.fresh:
             # The memory holds that channel as it was when sick.
             self._memory.clear()
             moments = self._memory.merge(news.fresh, 0.0, acp, has_changed=False)
-            health = assess(moments, allowed, self._facing, clipping, slipped, health, levels)
+            health = assess(
+                self._judged(moments), allowed, self._facing, clipping, slipped, health, levels
+            )
         self._health = health
         return moments, health
+
+    def _judged(self, moments: Moments) -> Moments:
+        """Until narrow sources have filled their dimensions, the noise's cannot be told."""
+        redundancy = self._watch.colour.redundancy
+        is_filled = moments.span >= redundancy.filling
+        return moments if is_filled else moments._replace(redundancy=redundancy.sources)
 
     def _look_sectors(
         self, scene: SceneConfig, manifold: Manifold, to_array: Real | None

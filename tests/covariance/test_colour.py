@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 
 from streamproc.covariance.colour import redundancy_of
+from streamproc.covariance.memory import Memory
+from streamproc.covariance.moments import Moments
 from streamproc.receivers.images import imbalance_of
-from tests.scenes import WING, circle, line, make_scene, noise
-from tests.streams import run, said, stream
+from tests.scenes import WING, circle, line, make_config, make_scene, noise
+from tests.streams import filtered, run, said, stream
 
 ANGLES_DEG = [11, -35, 50]
 
@@ -48,3 +50,30 @@ def test_a_real_offset_is_found_among_narrow_sources(rng):
     samples = stream(make_scene(ANGLES_DEG, [0, 10, 10], line(8)), rng, 16384, 0.05)
     samples[:, 2] += 5
     assert run(line(8), samples)[-1].reasons == ("channel 2: DC offset",)
+
+
+def test_the_first_few_snapshots_bring_no_false_reason_and_no_sinr(rng):
+    scene = make_scene([10, -125, 60, -50], [10, 40, 40, 15], circle(8))
+    for _ in range(4):
+        many = run(circle(8), stream(scene, rng, 8192, 0.02)[:384], 128)
+        assert {reason for reason in said(many) if not reason.startswith("wanted")} == set()
+        assert many[0].estimate.sinr_db is None
+
+
+def test_narrow_sources_that_turn_keep_enough_memory_to_show_them_all(rng):
+    angles_deg, levels_db, count = np.array([8, -53, 34, -8]), [10, 15, 40, 40], 16384
+    signals = filtered(noise(rng, count, 4), 0.02) * 10 ** (np.array(levels_db) / 20)
+    turns_deg = np.linspace(0, 1.2, count)[:, None]
+    phases = np.pi * np.sin(np.radians(angles_deg + turns_deg))[..., None] * np.arange(8)
+    samples = np.einsum("nd,ndm->nm", signals, np.exp(1j * phases)) + noise(rng, count, 8)
+    many = run(line(8), samples, 128)[16:]
+    assert not any("DC offset" in reason for reason in said(many))
+    assert np.mean([weights.estimate.source_count >= 4 for weights in many]) > 0.95
+
+
+def test_a_cap_on_the_memory_is_in_samples_however_narrow_they_are():
+    memory = Memory(make_config(array=line(4)).array.build())
+    fresh = Moments(np.eye(4) + 0j, np.zeros(4, complex), 100.0, 100.0, redundancy=20.0)
+    for _ in range(100):
+        merged = memory.merge(fresh, 0.99, [], has_changed=False, longest=1000.0)
+    assert merged.weight == pytest.approx(1050, rel=0.01)

@@ -53,6 +53,15 @@ def test_no_sinr_where_three_distant_elements_would_fit_anything(rng):
     assert run(line(3), samples)[-1].estimate.sinr_db == pytest.approx(14, abs=1.5)
 
 
+@pytest.mark.parametrize(("rate_hz", "reasons"), [(1e6, []), (1e9, [causes.BANDWIDTH])])
+def test_no_sinr_where_many_sources_leave_one_dimension(rng, rate_hz, reasons):
+    array = line(5) | {"sample_rate_hz": rate_hz}
+    scene = make_scene([11, -50, -15, 45], [20, 30, 30, 30], array)
+    last = run(array, stream(scene, rng, 4096))[-1]
+    assert (last.estimate.source_count, last.estimate.sinr_db) == (4, None)
+    assert model_reasons(last) == reasons
+
+
 def test_multipath(rng):
     scene = make_scene(ANGLES_DEG, array=line(8))
     scene.responses += 0.3 * noise(rng, 2, 3) @ make_scene([-70, -8, 40], array=line(8)).responses

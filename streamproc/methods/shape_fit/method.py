@@ -80,7 +80,7 @@ class ShapeFit(Method):
             estimate = Estimate(**shared, **aim, nulls_db=nulls_db, sinr_db=formed.sinr_db)
             solved = formed.response, formed.unwanted, formed.w
             solutions.append(Solution(*solved[:2], estimate, reasons, solved=solved))
-            self._misfit.amend(len(solutions) - 1, solutions[-1], observation, subspace.count)
+            self._misfit.amend(len(solutions) - 1, solutions[-1], observation, subspace)
         solutions[0].further = solutions[1:]
         if not digest.foreseen and self._survey.is_at_rest(surveyed):
             solutions[0].at_rest = subspace

@@ -11,7 +11,7 @@ from streamproc.arraytypes import Complex, Indices
 from streamproc.config import Config
 from streamproc.covariance.rationing import Ration
 from streamproc.methods.base import Observation, Solution
-from streamproc.methods.shape_fit.causes import is_too_wide, likeliest_cause
+from streamproc.methods.shape_fit.causes import BANDWIDTH, is_too_wide, likeliest_cause
 from streamproc.methods.shape_fit.finishing import Finisher
 from streamproc.methods.shape_fit.units import can_test_units, fits_anything, wrong_unit
 from streamproc.methods.shape_fit.view import View
@@ -23,6 +23,7 @@ _POOR_MISMATCH, _FAIR_MISMATCH = 0.006, 0.003
 # A gain is named once it is this many standard deviations out, and at least this far from 1.
 _GAIN_DEVIATIONS, _LEAST_GAIN_FAULT = 4.0, 0.3
 _SMEARED = 2.5
+_CROWD = 4
 _LEAST_SAMPLES, _SAMPLES = 1024, 4096
 _EXPLAIN_EVERY_VIEWS, _MOST_WAITING_VIEWS = 256, 16
 
@@ -39,6 +40,9 @@ class Misfit:
         self._relative_rate = config.beam_rate_hz / bands / config.array.carrier_hz
         self._has_subbands = bands > 1
         self._fits_anything = fits_anything(geometry)
+        # The most of a source's power that the whole band can spread into further dimensions.
+        extent = np.linalg.eigvalsh(np.cov(geometry.positions().T, bias=True))[-1]
+        self._most_spread = float(extent * (geometry.wavenumber * self._relative_rate) ** 2 / 12)
         self._gain_fault = max(_GAIN_DEVIATIONS * math.sqrt(gain_variance), _LEAST_GAIN_FAULT)
         self.forget()
 
@@ -61,6 +65,8 @@ class Misfit:
         if view.fit is None:
             self._cause, self._is_poor = None, False
             return []
+        if not (observation.is_filled or self._cause):
+            return []
         gains = view.parameters.gains
         odd = (np.abs(gains - 1) > self._gain_fault).nonzero()[0]
         if len(odd) and len(gains) <= 2 * subspace.count and any(t.is_moving for t in view.tracks):
@@ -75,7 +81,8 @@ class Misfit:
             self._has_subbands and is_too_wide(view, subspace, self._width)
         )
         if not (self._is_poor or has_delays or self._unit):
-            self._cause = None
+            is_swamped = _is_crowded(subspace) and self._may_spread(subspace)
+            self._cause = BANDWIDTH if is_swamped and not self._has_subbands else None
         elif is_news or self._cause is None:
             self._cause = likeliest_cause(view, observation, subspace, self._unit, self._width)
         if self._cause:
@@ -106,13 +113,28 @@ class Misfit:
         self._needed = 0 if is_done else _SAMPLES
         return True
 
-    def amend(self, beam: int, solution: Solution, observation: Observation, sources: int) -> None:
-        """While the fit is poor, let the samples finish the weights, and withhold the SINR."""
+    def amend(
+        self, beam: int, solution: Solution, observation: Observation, subspace: Subspace
+    ) -> None:
+        """Let the samples finish a poor fit's weights, and withhold an SINR that nothing backs."""
         if self._cause:
-            self._finishers[beam].finish(solution, observation, sources, self._presumed)
-        channels = len(observation.channels)
-        if self._cause or (self._fits_anything and not can_test_units(channels, sources)):
+            self._finishers[beam].finish(solution, observation, subspace.count, self._presumed)
+        if self._cause or not observation.is_filled or self._is_unchecked(subspace):
             solution.estimate = replace(solution.estimate, sinr_db=None)
+
+    def _is_unchecked(self, subspace: Subspace) -> bool:
+        """Whether any model would fit these sources, and there is reason to doubt this one."""
+        if can_test_units(subspace.vectors.shape[1], subspace.count):
+            return False
+        return self._fits_anything or _is_crowded(subspace) or self._may_spread(subspace)
+
+    def _may_spread(self, subspace: Subspace) -> bool:
+        return bool(self._most_spread * subspace.values[0] > subspace.noise_power)
+
+
+def _is_crowded(subspace: Subspace) -> bool:
+    """Whether many sources leave the noise one dimension. They are often a few, spread out."""
+    return subspace.count >= max(subspace.vectors.shape[1] - 1, _CROWD)
 
 
 def _gain_faults(gains: Complex, odd: Indices, observation: Observation) -> list[str]:
