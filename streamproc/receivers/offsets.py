@@ -102,7 +102,9 @@ def _chance(size: int, snapshots: float, redundancy: Redundancy) -> tuple[float,
     """The most whitened power that the mean of the noise has, and that of everything."""
     of_noise = (size + 8 * math.sqrt(size) + 8) / snapshots
     of_narrowest = _RARE * (redundancy.sources / redundancy.noise - 1) / snapshots
-    return of_noise, of_noise * redundancy.scatter + of_narrowest
+    # R̂ underrates narrow sources that have barely filled their dimensions.
+    known = 1 - min(redundancy.filling / (2 * snapshots * redundancy.noise), 0.5)
+    return of_noise, (of_noise * redundancy.scatter + of_narrowest) / known**2
 
 
 def _noise_power(precision: Complex) -> float:

@@ -9,7 +9,7 @@ from streamproc.methods.shape_fit import sharpening
 
 _EXAMINED, _AVERAGED = 4096, 12288
 _MOST_SINR = 1e6
-_SAME_SIGNAL = 0.8
+_SAME_SIGNAL, _PULL = 0.8, 0.1
 
 
 class Finisher:
@@ -30,9 +30,8 @@ class Finisher:
             return
         if len(samples := observation.samples(_EXAMINED)) < sharpening.LEAST_SAMPLES:
             return
-        others, track = dict(rows), solution.estimate.wanted_track
-        wanted = solution.response if track is None else others.pop(track, solution.response)
-        presumed = sharpening.Presumed(wanted, np.reshape([*others.values()], (-1, len(wanted))))
+        track = solution.estimate.wanted_track
+        presumed = _presumed(rows, track, solution.response)
         earlier, made_for = None, (track, observation.channels.tobytes())
         if last_w is None or made_for != self._made_for:
             self._made_for, self._averaged = made_for, len(samples)
@@ -47,11 +46,28 @@ class Finisher:
             return
         # The response sets the beam's gain. Chance leaves some of a strong interferer in R̂w.
         response = covariance @ w / np.vdot(w, covariance @ w)
+        pull = 1.0
         if earlier and _is_same_signal(w, earlier.w, covariance):
             gain = np.vdot(w, self._response)
-            response = earlier.share * response + (1 - earlier.share) * self._response / gain
-        self._w, self._response = w, response
-        _restate(solution, w, response, covariance)
+            response = earlier.share * gain * response + (1 - earlier.share) * self._response
+            pull = _PULL * earlier.share
+        # It takes the model's size and phase, but not the jitter that a poor fit gives them.
+        scale = np.linalg.norm(solution.response) / np.linalg.norm(response)
+        turn = np.angle(np.vdot(response, solution.response))
+        self._w, self._response = w, response * np.exp(pull * (np.log(scale) + 1j * turn))
+        _restate(solution, w / np.vdot(self._response, w), self._response, covariance)
+
+
+def _presumed(rows: dict[int, Complex], track: int | None, aimed: Complex) -> sharpening.Presumed:
+    """Without a track, a source within the beam that is `aimed` at the look sector is no rival.
+
+    A poor fit can misplace the wanted source by that much.
+    """
+    others = np.reshape([row for number, row in rows.items() if number != track], (-1, len(aimed)))
+    if track is not None:
+        return sharpening.Presumed(rows.get(track, aimed), others)
+    sizes = np.sum(np.abs(others) ** 2, axis=1) * np.vdot(aimed, aimed).real
+    return sharpening.Presumed(aimed, others[2 * np.abs(others @ aimed.conj()) ** 2 < sizes])
 
 
 def _is_same_signal(one: Complex, other: Complex, covariance: Complex) -> bool:
@@ -61,15 +77,10 @@ def _is_same_signal(one: Complex, other: Complex, covariance: Complex) -> bool:
 
 
 def _restate(solution: Solution, w: Complex, response: Complex, covariance: Complex) -> None:
-    """Make `w`, which has unit gain on `response`, the MVDR weights of `solution`.
-
-    The response keeps its size and phase, so the beam does not jump as the samples begin to help.
-    """
+    """Make `w`, which has unit gain on `response`, the MVDR weights of `solution`."""
     unwanted_share = 1 / (1 + min(10 ** ((solution.estimate.sinr_db or 0.0) / 10), _MOST_SINR))
     power = unwanted_share * np.vdot(w, covariance @ w).real
     blocking = np.eye(len(w)) - np.outer(response, w.conj())
     rest = blocking @ covariance @ blocking.conj().T
     solution.unwanted = rest + power * np.outer(response, response.conj())
-    scale = np.linalg.norm(solution.response) / np.linalg.norm(response)
-    turn = np.exp(1j * np.angle(np.vdot(response, solution.response)))
-    solution.response = response * (scale * turn)
+    solution.response = response

@@ -62,7 +62,8 @@ class ShapeFit(Method):
         if self._digest is None or self._digest.view is not view:
             misfits = self._misfit.reasons(view, observation, subspace)
             self._digest = self._digested(view, choices, observation, misfits)
-            self.longest_memory = self._survey.longest_memory(view)
+            has_delays = self._misfit.has_delays
+            self.longest_memory = None if has_delays else self._survey.longest_memory(view)
         digest, noise_power = self._digest, subspace.noise_power
         shared: dict[str, Any] = {
             **digest.places,

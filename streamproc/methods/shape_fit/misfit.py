@@ -57,6 +57,11 @@ class Misfit:
         self._examinations = Ration(4, _EXPLAIN_EVERY_VIEWS)
         self._finishers: dict[int, Finisher] = defaultdict(Finisher)  # for each beam
 
+    @property
+    def has_delays(self) -> bool:
+        """Then each source passes for several, which seem to move about one another."""
+        return self._cause is not None and self._width is not None
+
     def reasons(self, view: View, observation: Observation, subspace: Subspace) -> list[str]:
         """For a new view."""
         self._examinations.tick()

@@ -20,7 +20,8 @@ from streamproc.arraytypes import Complex, Real
 
 LEAST_SAMPLES = 256
 # E|y|⁴ is 2 for noise, give or take 2/√n, and 1 for a constant envelope. 64-QAM has 1.38.
-_STEADY, _DEVIATIONS = 1.6, 3.0
+# A start may have more, since it still leaks.
+_STEADY, _PROMISING, _DEVIATIONS = 1.6, 1.8, 3.0
 _SPARE_DIMENSIONS, _SEARCH_STEPS = 3, 4
 # The scatter among this many parts of the samples shows a leak's error, white samples or not.
 _PARTS = 16
@@ -29,9 +30,11 @@ _SIGNIFICANCE, _NEWS = 1.5, 4.0
 # The band is cut into slices of this many bins. One counts if it is this far over the noise.
 _SLICE, _OVER_NOISE = 32, 2.0
 # The least share of a response that must be the presumed one's, for a signal found afresh.
-_LEAST_LIKENESS = 0.2
+_LEAST_LIKENESS = 0.25
 # The fit's own beam is given up only for a signal that is this much more like another source.
 _BENEFIT = 2.0
+# A signal with less of a dimension's power than this is taken to have no part in it.
+_LEAST_SHARE = 0.05
 
 
 class Presumed(NamedTuple):
@@ -59,11 +62,17 @@ class _Band(NamedTuple):
     bins: int
     """About how many of their samples are independent."""
 
-    def is_steady(self, beam: Complex) -> bool:
+    def is_steady(self, beam: Complex, most: float = _STEADY) -> bool:
         """Whether the combination `beam`, (k,), has a clearly steadier envelope than noise."""
         power = np.abs(beam @ self.rows) ** 2
-        limit = min(_STEADY, 2 - 2 * _DEVIATIONS / math.sqrt(self.bins))
+        limit = min(most, 2 - 2 * _DEVIATIONS / math.sqrt(self.bins))
         return bool(len(power) * power.dot(power) < limit * power.sum() ** 2)
+
+    def response(self, beam: Complex) -> Complex:
+        """That of the beam's signal, (k,), without what chance puts along far stronger sources."""
+        found = self.moments @ beam.conj()
+        shares = np.abs(found) ** 2 / (self.moments.diagonal().real * (beam @ found).real)
+        return np.where(shares > _LEAST_SHARE, found, 0)
 
 
 class Earlier(NamedTuple):
@@ -97,12 +106,15 @@ def finished(
         beam = start.conj() @ basis
         band = _occupied(spectra, beam, noise * np.vdot(beam, beam).real)
         beam = _steadiest(beam, searched, band) if searched else beam
-        if not band.is_steady(beam):
+        if not band.is_steady(beam, _PROMISING):
             return None
         beam = _sharpened(beam, band, share)
-        response = basis @ band.moments @ beam.conj()
-        is_wanted = presumed.owns(response, 1.0 if searched else _BENEFIT)
-        return np.asarray(basis @ beam.conj()) if is_wanted else None
+        if searched:
+            is_wanted = presumed.owns(basis @ band.response(beam))
+        else:
+            responses = band.response(beam), band.moments @ beam.conj()
+            is_wanted = any(presumed.owns(basis @ each, _BENEFIT) for each in responses)
+        return np.asarray(basis @ beam.conj()) if is_wanted and band.is_steady(beam) else None
 
     better = None if earlier is None else tried(earlier.w, share=earlier.share)
     if better is None:
