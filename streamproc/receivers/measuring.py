@@ -87,8 +87,12 @@ def _judge(found: Match, snapshots: int, names: Sequence[int]) -> tuple[Measurem
         noises[filled].sum(),
         1 + found.responses.echoes.any() * 2 * found.responses.reach,
     )
-    doubt = noise_leak * (min(terms / filled.sum(), 1.0) + 2 / np.sqrt(errors.size))
-    mismatch = (max(leak - noise_leak, 0.0) + doubt) / energies[filled].sum()
+    unexplained = max(leak - noise_leak, 0.0) + noise_leak * 2 / np.sqrt(errors.size)
+    fitted = noise_leak * min(terms / filled.sum(), 1.0)
+    # The signal is itself measured with noise, and errors look smaller by its true share.
+    energy = energies[filled].sum()
+    true_share = max(1 - filled.sum() * x.shape[1] / snr.sum() / energy, _LEAST_SNR)
+    mismatch = min((unexplained / true_share + fitted) / true_share / energy, 1.0)
     measurement = Measurement(
         gains * found.levels,
         found.responses,

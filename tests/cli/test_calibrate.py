@@ -5,6 +5,8 @@ from functools import partial
 import numpy as np
 import pytest
 
+from streamproc.messages.types import Snapshots
+from streamproc.recordings.calibrating import calibrate
 from tests.daemon.harness import LINE, make_config, run_command, saved
 from tests.scenes import noise
 from tests.wideband import Air, Source, mismatch, splitter, through
@@ -55,6 +57,15 @@ def test_the_null_depth_that_is_promised_is_reached(command, tmp_path, rng):
     assert promised_db == pytest.approx(10 * np.log10(values.sum() / values[1:].sum()), abs=1.5)
     rows = json.loads((tmp_path / "c.json").read_text())["channels"]
     assert not any(row["delay_samples"] or row["echoes"] for row in rows)
+
+
+def test_a_faint_source_promises_no_more_than_it_gives(rng):
+    responses, cycles = mismatch(rng, COUNT, [0, 2.3, -1.6, 0.2], 0.1, GAINS), np.fft.fftfreq(COUNT)
+    result = calibrate(CONFIG, [Snapshots(0, 0, through(responses, splitter(rng, COUNT, 4, -9)))])
+    made = result.calibration
+    left = (responses / made.responses.at(cycles) / made.gains)[np.abs(cycles) < 0.4]
+    reached_db = -10 * np.log10(np.var(left / left.mean(axis=1, keepdims=True)))
+    assert reached_db - 5 < result.null_depth_db < reached_db + 2
 
 
 @pytest.mark.parametrize(
