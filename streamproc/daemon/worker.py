@@ -6,6 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from queue import SimpleQueue
 
+from streamproc.daemon.allocator import release_free_memory
 from streamproc.methods.aside import Result
 
 
@@ -42,4 +43,5 @@ class Worker:
             job, start_s = self._jobs.get(), time.thread_time()
             job()
             del job
+            release_free_memory()
             time.sleep((time.thread_time() - start_s) * (1 / duty - 1))

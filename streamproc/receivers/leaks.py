@@ -38,13 +38,14 @@ def regress_leak(
     vectors, c = _sources(x, depth_db)
     if not vectors.size:
         return None
-    explained = c @ vectors.mT[:, None]
-    leak = x - explained
+    leak = c @ -vectors.mT[:, None]
+    leak += x
     # Noise is seldom white, and what counts is its level where the sources are.
     free = np.maximum(channels - vectors.any(axis=1).sum(axis=1, keepdims=True), 1)
     levels, powers = _energy(leak) / (bins * free), _energy(c)
     noise = np.average(levels + _DYNAMIC_RANGE * powers / bins, weights=powers)
-    pull = (np.vecdot(explained.mT, leak.mT).reshape(CELLS, channels).T @ basis.conj()).real
+    along = np.vecdot(vectors[:, None], leak.mT @ c.conj())  # Σ (U c)* ∘ r in each cell
+    pull = (along.reshape(CELLS, channels).T @ basis.conj()).real
 
     equations = _NormalEquations(vectors, c.mT @ c.conj(), basis, noise / 2 / prior**2)
     step = equations.solve(pull)
@@ -69,7 +70,7 @@ def _sources(x: Complex, depth_db: float) -> tuple[Complex, Complex]:
     flat = x.reshape(bands, -1, channels)
     values, vectors = np.linalg.eigh(flat.mT @ flat.conj())
     c = (flat @ vectors.conj()).reshape(x.shape)
-    powers = (c.real**2 + c.imag**2).sum(axis=2)
+    powers = np.vecdot(c.mT, c.mT).real
     # Sampling spreads the noise's eigenvalues, and this one is from their lower end.
     quartile = (channels - 1) // 4
     spread = (1 + np.sqrt(channels / (cells * bins))) ** 2

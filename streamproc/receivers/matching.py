@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
-from scipy.interpolate import make_interp_spline
 
 from streamproc.arraytypes import Complex, Mask, Real
 from streamproc.receivers.lags import MAX_LAG, aligned, find_lags, taper, vetted
@@ -70,6 +69,7 @@ def match(
     lags = vetted(centred, lags)
     before = _spectrum(centred[: len(centred) - np.ptp(lags)])
     start = _spectrum(aligned(centred, lags)) if lags.any() else before
+    del centred  # a daemon's peak memory is reached here
 
     cycles = cycles_of(start)
     focus = _focusing(dispersion, cycles.mean(axis=1), levels)
@@ -87,6 +87,7 @@ def match(
             if step is None:
                 break
             terms[found] += step
+            del shared, after
             after = focus(start * _inverse(basis, terms).reshape(start.shape))
     if terms.any():
         terms = _simplest(terms, after[..., found], coarse, prior)
@@ -137,9 +138,22 @@ def _focusing(
     if dispersion is None:
         return lambda spectrum: spectrum
     known = dispersion.sources / levels[:, None]
-    sources = make_interp_spline(dispersion.cycles, known, k=min(3, len(known) - 1))(cycles)
+    sources = _interpolated(dispersion.cycles, known, cycles)
     unmixing, change = np.linalg.pinv(sources, 1e-3).mT, (known[len(known) // 2] - sources).mT
-    return lambda spectrum: spectrum + spectrum @ unmixing @ change
+
+    def focus(spectrum: Spectrum) -> Spectrum:
+        focused: Spectrum = spectrum @ unmixing @ change
+        focused += spectrum
+        return focused
+
+    return focus
+
+
+def _interpolated(knots: Real, values: Complex, points: Real) -> Complex:
+    """By the cubic through the four nearest knots. scipy's splines would take 19 MB to load."""
+    nearest = np.abs(points[:, None] - knots).argsort()[:, :4]
+    powers = (knots[nearest] - points[:, None])[..., None] ** np.arange(nearest.shape[1])
+    return np.asarray(np.einsum("pk,pkms->pms", np.linalg.inv(powers)[:, 0], values[nearest]))
 
 
 def _basis(cycles: Real, reach: int) -> Complex:

@@ -13,6 +13,8 @@ from streamproc.methods.wideband.hearing import Subspaces, Tuned, energy, hear, 
 FIRST_TRACK = 1_000_000
 
 _MOST, _MOST_SEARCHES, _STEPS = 64, 3, 4
+# A grid is searched in pieces of this size, to keep the peak of memory low.
+_MOST_VALUES = 2**15
 # Over all channels, in noise powers: what is looked for, and what is kept.
 _LEAST_NEW, _LEAST_KEPT = 20.0, 5.0
 # The share of a response that the data may deny, and that tells one source from another.
@@ -74,10 +76,15 @@ class Outliers:
         # In turn, so that an emitter which fits no place cannot hide the others.
         band = int(bands[np.searchsorted(bands, self._next_band) % len(bands)])
         self._next_band, only, places = band + 1, slice(band, band + 1), grid()
-        trial = tuned.at(places, only)
-        rest = trial - columns[only] @ (unmix[only] @ trial)
-        scores = energy(spare[only].conj().mT @ trial) / (energy(rest) + _DISTINCT * energy(trial))
-        place = places[[scores.argmax()]]
+
+        def score(some: Real) -> Real:
+            trial = tuned.at(some, only)
+            rest = trial - columns[only] @ (unmix[only] @ trial)
+            inside = energy(spare[only].conj().mT @ trial)
+            return np.ravel(inside / (energy(rest) + _DISTINCT * energy(trial)))
+
+        pieces = np.array_split(places, len(places) * sources.shape[1] // _MOST_VALUES + 1)
+        place = places[[np.concatenate([score(some) for some in pieces]).argmax()]]
         for _ in range(_STEPS):
             place = self._stepped(tuned, place, subspaces, only, np.ones((1, 1)))
         return place
