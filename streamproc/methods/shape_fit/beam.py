@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamproc.array.model import FIXED, responses
 from streamproc.arraytypes import Complex, Real
 from streamproc.kernels import dense
 from streamproc.kernels.jit import kernel
@@ -39,6 +40,7 @@ class Beam:
         self._w: Complex | None = None
         self._view: View | None = None
         self._is_lagging = False
+        self._places: dict[int, Real] = {}
 
     def form(
         self,
@@ -60,14 +62,16 @@ class Beam:
         if not isinstance(choice.wanted, Faint):
             nulls_db[choice.wanted[0]] = 0.0
         if surveyed.view is not self._view:
-            self._view = surveyed.view
-            self._is_lagging = sinr > 1 and self._lags(choice, surveyed, subspace)
+            self._view, earlier, self._places = surveyed.view, self._places, _places(surveyed.view)
+            self._is_lagging = sinr > 1 and self._lags(choice, surveyed, subspace, earlier)
         self._w = w
         sinr_db = 10 * math.log10(sinr) if sinr > 0 else None
         reasons = choice.reasons + (LAGGING,) * self._is_lagging
         return Formed(response, unwanted, w, sinr_db, nulls_db, reasons)
 
-    def _lags(self, choice: Choice, surveyed: Surveyed, subspace: Subspace) -> bool:
+    def _lags(
+        self, choice: Choice, surveyed: Surveyed, subspace: Subspace, earlier: dict[int, Real]
+    ) -> bool:
         """Whether the moving interferers have left the last weights' nulls."""
         moving = [
             source
@@ -82,7 +86,29 @@ class Beam:
         gain = _gain(self._w, response, surveyed.responses[moving] * amplitudes[:, None])
         present = others * np.sqrt(strengths / subspace.noise_power)[:, None]
         share = gain / low_rank_mvdr(present, response, 1.0)[1]
-        return share < (_KEEPING_UP if self._is_lagging else _LAGGING)
+        limit = _KEEPING_UP if self._is_lagging else _LAGGING
+        if share >= limit or self._is_lagging:
+            return share < limit
+        # A receiver's fault spoils the last weights too, so the moves alone must be enough.
+        moves = _moves(surveyed.view, earlier, moving) * amplitudes[:, None]
+        return _gain(self._w, response, moves) < _KEEPING_UP * _gain(self._w, response, moves[:0])
+
+
+def _places(view: View) -> dict[int, Real]:
+    """Each track's [u, κ], by its number."""
+    fit = view.fit
+    return {t.number: fit.sources[t.sources[0]] for t in view.tracks if t.sources} if fit else {}
+
+
+def _moves(view: View, earlier: dict[int, Real], sources: list[int]) -> Complex:
+    """How the sources' modelled responses have changed since they were `earlier`, (n, M)."""
+    assert view.fit is not None
+    now, then = view.fit.sources, view.fit.sources.copy()
+    for track in view.tracks:
+        then[track.sources] = earlier.get(track.number, then[track.sources])
+    places = np.vstack([now[sources], then[sources]])
+    rows = responses(view.model, view.parameters._replace(sources=places), FIXED)
+    return np.subtract(*np.split(rows, 2))
 
 
 def _gain(w: Complex, response: Complex, interferers: Complex) -> float:
