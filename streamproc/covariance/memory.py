@@ -28,7 +28,8 @@ def default_memory_snapshots(channels: int) -> int:
 class Memory:
     """Merges each update's new snapshots with what is still valid of the old."""
 
-    def __init__(self, geometry: Geometry) -> None:
+    def __init__(self, geometry: Geometry, decimation: int = 1) -> None:
+        """A snapshot lasts `decimation` of the input's, and smears that much sooner."""
         # Phase per unit of each ACP at each element, for sources all round. A shift of the
         # whole array is no motion.
         lever_m = geometry.basis_m - geometry.basis_m.mean(axis=1, keepdims=True)
@@ -37,6 +38,8 @@ class Memory:
         # In plain floats, since numpy is slow on a few numbers.
         self._blur = [(i, j, float(v) / _MOTION_PHASE_RAD**2) for (i, j), v in np.ndenumerate(form)]
         self._least_snapshots = _LEAST_SNAPSHOTS_PER_CHANNEL * geometry.channels
+        ample = _AMPLE_SNAPSHOTS_PER_CHANNEL * geometry.channels / decimation
+        self._ample_snapshots = max(ample, self._least_snapshots)
         self._mean_acp = geometry.design_acp.tolist()
         self.clear()
 
@@ -50,8 +53,8 @@ class Memory:
     def would_smear(self, latest: Moments) -> bool:
         """Whether the blocks before `latest` would do more harm than good."""
         redundancy = self.moments.redundancy if self.moments else 1.0
-        ample = _AMPLE_SNAPSHOTS_PER_CHANNEL * len(latest.total) * redundancy
-        return self._restless > 0 and latest.weight >= max(ample, self.least_span)
+        ample = max(self._ample_snapshots * redundancy, self.least_span)
+        return self._restless > 0 and latest.weight >= ample
 
     def turn(self, factors: Complex) -> None:
         """Follow a change in the channels' phases, (channels,)."""

@@ -55,9 +55,9 @@ class Observed(NamedTuple):
 
 
 class CovarianceStage:
-    def __init__(self, geometry: Geometry, receivers: Receivers) -> None:
+    def __init__(self, geometry: Geometry, receivers: Receivers, decimation: int = 1) -> None:
         self._geometry, self._receivers = geometry, receivers
-        self._memory = Memory(geometry)
+        self._memory = Memory(geometry, decimation)
         self._offsets = Offsets(geometry.channels)
         self._facing = facing_of(geometry, receivers.elements)
         self._watch = Watch(receivers, bool(len(self._facing)))

@@ -1,21 +1,26 @@
 """Before ingest: the filters that the config asks for, joined to the stream's numbers and times."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
 
 from streamproc.arraytypes import Block, Complex, Real
 from streamproc.config import Config
-from streamproc.messages.results import Filters
+from streamproc.messages.results import Filters, Weights
 from streamproc.messages.types import duration_ns
 from streamproc.pipeline.band_sums import BandSums
 from streamproc.pipeline.beams import Piece
+from streamproc.pipeline.publishing import relabelled
 from streamproc.receivers.equaliser import Change, Equaliser, Runner
 from streamproc.receivers.filter_bank import FilterBank, margin_of
 from streamproc.receivers.filtering import ChannelFilter
 from streamproc.receivers.lags import MAX_LAG
 from streamproc.receivers.taps import Taps, design_taps
 from streamproc.receivers.wiring import Receivers
+
+LEARNING = "equaliser: still learning the delays between the channels"
+_ADVICE = re.compile(r"(; see| or) receivers\.equalise$")
 
 
 class Filtered(NamedTuple):
@@ -111,6 +116,14 @@ class FrontEnd:
         piece = Piece(seq, max(t_ns - lead_ns, -(2**63)), to_beam, blank)
         return Filtered(piece, snapshots, is_retuned)
 
+    def labelled(self, weights: Weights) -> Weights:
+        """With the filters' description, and no advice to turn on an equaliser that is on."""
+        weights = relabelled(weights, filters=self.description)
+        if self.equaliser:
+            for beam in (weights, *weights.beams.values()):
+                vars(beam)["reasons"] = _reworded(beam.reasons, self.equaliser.is_learning)
+        return weights
+
     def _skip_to(self, t_ns: int) -> None:
         """Count what is missing, so that the beam keeps its phase and its grid of samples."""
         if self._last is not None:
@@ -148,6 +161,15 @@ class FrontEnd:
             delays=np.round(learnt.delays, 4) if learnt else None,
             ripple_db=np.round(learnt.ripple_db(), 3) if learnt else None,
         )
+
+
+def _reworded(reasons: tuple[str, ...], is_learning: bool) -> tuple[str, ...]:
+    """Until the receivers are matched, a source's leak also passes for a channel's noise."""
+    blames_delays = any(_ADVICE.search(reason) for reason in reasons)
+    if not (is_learning and blames_delays):
+        return tuple(_ADVICE.sub("", reason) for reason in reasons)
+    kept = (each for each in reasons if not each.endswith(": noisy"))
+    return (*(_ADVICE.sub("", each) for each in kept if not each.startswith("model:")), LEARNING)
 
 
 def _crossing(config: Config) -> float:

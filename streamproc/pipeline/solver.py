@@ -38,7 +38,8 @@ class Solver:
     def __init__(self, config: Config, geometry: Geometry, receivers: Receivers) -> None:
         self.standing = Standing(geometry)
         self.lookup = LookupStage(geometry, receivers)
-        self.covariance = CovarianceStage(geometry, receivers)
+        decimation = config.band.decimation * config.beamformer.subbands
+        self.covariance = CovarianceStage(geometry, receivers, decimation)
         self.weights = [WeightsStage(config, receivers) for _ in config.scene.looks]
         self.subbands: SubbandStage | None = None
         self.pilot: PilotStage | None = None

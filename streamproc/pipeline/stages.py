@@ -73,7 +73,7 @@ class Pipeline:
             self._solved_by = method
         weights = self._solver.update(batch, method, self._lookup)
         if front_end := self.ingest.front_end:
-            weights = relabelled(weights, filters=front_end.description)
+            weights = front_end.labelled(weights)
             if front_end.equaliser and self._solver.subbands:
                 front_end.equaliser.dispersion = self._solver.subbands.dispersion
         self._last = weights

@@ -75,6 +75,11 @@ class Equaliser:
         """The snapshots behind `learnt`."""
         self.hurry()
 
+    @property
+    def is_learning(self) -> bool:
+        """Whether its first look, or one after an alarm, is still to take effect."""
+        return self._needed == _QUICK
+
     def hurry(self) -> None:
         """Take a quick look now."""
         self._needed, self._rest, self._deaf = _QUICK, 0, 0
@@ -155,7 +160,7 @@ class Equaliser:
         self._is_studying = False
 
     def _lesson_of(self, stretch: Complex) -> _Lesson:
-        samples = stretch[:, self._allowed].astype(complex)
+        samples = stretch.take(self._allowed, axis=1)
         samples[~np.isfinite(samples)] = 0.0
         if not samples.any():
             return _Lesson(None)
@@ -166,6 +171,7 @@ class Equaliser:
         if gain > chance + self._least_gain(found.responses):
             return _Lesson(found.responses, None, len(samples))
         is_slight = is_refining and gain > 0 and np.abs(found.responses.delays).max() < _SLIGHT
+        samples = samples.astype(complex)
         covariance = samples.T @ samples.conj() / len(samples)
         covariance += np.diag(1e-9 * covariance.diagonal() + 1e-12 * covariance.trace())
         whitener = np.zeros((stretch.shape[1], len(covariance)), np.complex64)

@@ -6,6 +6,7 @@ import pytest
 from streamproc import InputError, Processor
 from streamproc.methods.wideband.adoption import PASSED_OVER, UNPLACED
 from streamproc.methods.wideband.shared_tracks import FULL_EDGES, TOO_FEW
+from streamproc.pipeline.front_end import LEARNING
 from tests.scenes import WING, line, make_config, noise, receiver_gains
 from tests.wideband import Air, Source, mismatch, stream, through
 
@@ -66,6 +67,13 @@ def test_a_slip_in_mid_run_is_followed(rng, slip):
     weights, beam = stream(Processor(config), air.x, (2048,))
     np.testing.assert_allclose(weights.filters.delays, [0, slip, 0, 0], atol=0.05)
     assert weights.state == "ok" and air.loss_db(beam, 0.6) < 0.5
+
+
+def test_while_the_equaliser_learns_the_reasons_say_so(rng):
+    config = config_of(8, **EQUALISE)
+    x = through(mismatch(rng, 2**14, rng.normal(0, 0.3, 8)), Air(rng, config, PAIR, 2**14).x)
+    first, *_, last = map(Processor(config).process, np.split(x, 4))
+    assert first.reasons == (LEARNING,) and last.state == "ok"
 
 
 def test_a_band_keeps_out_more_emitters_than_there_are_channels(rng):
