@@ -11,12 +11,16 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from streamproc.kernels.parts import PartCompiler
+from streamproc.kernels.compiler import KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Enough to vectorise sums, without the flags that would let NaN checks be optimised away.
-_OPTIONS = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
+_OPTIONS = {
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+    "error_model": "numpy",
+    "pipeline_class": KernelCompiler,
+}
 _CACHE_INTERNALS = ("_data_name", "_save_data", "_save_index", "_load_index")
 
 
@@ -36,7 +40,7 @@ def kernel(function: Function) -> Function:
 def subroutine(function: Function) -> Function:
     """Compile `function` as a part of the kernels that call it. Python cannot call it."""
     compiler = numba.njit(
-        no_cpython_wrapper=True, no_cfunc_wrapper=True, pipeline_class=PartCompiler, **_OPTIONS
+        no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
     )
     return cast(Function, compiler(function))
 
