@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from streamproc.config import Config
 from streamproc.daemon.allocator import keep_block_memory
 from streamproc.errors import InputError
+from streamproc.text.progress import CompilingBar
 
 if TYPE_CHECKING:
     from streamproc.daemon.loop import Daemon
@@ -41,8 +42,7 @@ def _serve(config: Config) -> None:
     # There is nothing to drain yet, and the compiler would swallow an exception.
     _on_stop_signal(lambda: os._exit(0))
     from streamproc.daemon.loop import Daemon
-    from streamproc.daemon.precompile import second_compiler
-    from streamproc.pipeline.rehearsal import warm_up
+    from streamproc.pipeline.rehearsal import compiling_on_all_cores, warm_up
 
     threading.excepthook = _end_process
     daemon = Daemon(config)
@@ -51,7 +51,7 @@ def _serve(config: Config) -> None:
             from streamproc.daemon.metrics import serve_metrics
 
             serve_metrics(config.metrics.host, config.metrics.port, daemon.status)
-        with second_compiler(config):
+        with compiling_on_all_cores(config, CompilingBar()):
             warm_up(config)
     except BaseException:
         daemon.close()

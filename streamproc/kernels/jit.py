@@ -5,11 +5,12 @@ import functools
 import inspect
 import sys
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.registry import CPUDispatcher
 
 from streamproc.kernels.compiler import KernelCompiler
 
@@ -19,16 +20,28 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
     "error_model": "numpy",
+    "no_cfunc_wrapper": True,
     "pipeline_class": KernelCompiler,
 }
 _CACHE_INTERNALS = ("_data_name", "_save_data", "_save_index", "_load_index")
 
 
+class NotCompiledError(BaseException):
+    """Raised by a `when_not_cached` action, to have the kernel run as plain Python if it can."""
+
+
+_functions: list[Callable[..., Any]] = []
+_actions: list[Callable[[str], None]] = []
+
+
 def kernel(function: Function) -> Function:
     """Compile `function` on first use, cache it on disk, and run it without the GIL."""
-    compiled = numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-    with contextlib.suppress(AttributeError):
-        files = compiled._cache._cache_file
+    _functions.append(function)
+    compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+    with contextlib.suppress(AttributeError):  # with NUMBA_DISABLE_JIT, it is still the function
+        cache, files = compiled._cache, compiled._cache._cache_file
+        cache.load_overload = functools.partial(_load, function, cache.load_overload)
+        compiled._compile_for_args = functools.partial(_find, function, compiled._compile_for_args)
         # numba would watch only the kernel's own file, and miss a change to a function it calls.
         files._source_stamp = _checksums(function.__module__)
         if all(hasattr(files, name) for name in _CACHE_INTERNALS):
@@ -38,11 +51,60 @@ def kernel(function: Function) -> Function:
 
 
 def subroutine(function: Function) -> Function:
-    """Compile `function` as a part of the kernels that call it. Python cannot call it."""
-    compiler = numba.njit(
-        no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
-    )
-    return cast(Function, compiler(function))
+    """Compile `function` as a part of the kernels that call it. From Python it runs uncompiled."""
+    _functions.append(function)
+    compiled = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    if compiled is not function:
+        compiled.__class__ = _Subroutine
+    return cast(Function, compiled)
+
+
+def count() -> int:
+    """The number of kernels and subroutines in the modules imported so far."""
+    return len(_functions)
+
+
+@contextlib.contextmanager
+def when_not_cached(action: Callable[[str], None]) -> Iterator[None]:
+    """Call `action` with a kernel's name and signature before compiling it. It may cache it."""
+    _actions.append(action)
+    try:
+        yield
+    finally:
+        _actions.remove(action)
+
+
+class _Subroutine(CPUDispatcher):  # type: ignore[misc]
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self.py_func(*arguments, **keywords)
+
+
+def _load(function: Any, load: Callable[..., Any], signature: Any, context: Any) -> Any:
+    if (found := load(signature, context)) is None and _actions:
+        _actions[-1](f"{function.__module__}.{function.__name__}{signature}")
+        return load(signature, context)
+    return found
+
+
+def _find(function: Any, compile_for: Callable[..., Any], *arguments: Any) -> Any:
+    """What to call for arguments of new types."""
+    try:
+        return compile_for(*arguments)
+    except NotCompiledError:
+        return functools.partial(_interpret, function)
+
+
+def _interpret(function: Any, *arguments: Any) -> Any:
+    try:
+        with when_not_cached(_decline):
+            return function(*arguments)
+    except Exception as error:  # vector operations, for one, exist only in compiled code
+        raise NotCompiledError from error
+
+
+def _decline(_: str) -> None:
+    """Python may call it with other types than a compiled caller would."""
+    raise NotCompiledError
 
 
 def _load_index(load: Callable[[], dict[Any, str]]) -> dict[Any, str]:

@@ -1,5 +1,8 @@
 """Compiling the kernels before the stream needs them."""
 
+import functools
+from contextlib import AbstractContextManager
+
 import numpy as np
 
 from streamproc.array.manifold import Manifold
@@ -7,19 +10,65 @@ from streamproc.config import Config
 from streamproc.config.band import BandConfig
 from streamproc.covariance import steadiness
 from streamproc.kernels import beam, clipping, covariance
+from streamproc.kernels.jit import when_not_cached
+from streamproc.kernels.workers import Progress, Step, compile_in_workers
 from streamproc.methods.base import mvdr
 from streamproc.pipeline.filter_plan import filter_stages
 from streamproc.pipeline.stages import Pipeline
 from streamproc.receivers.wiring import Receivers
 
+_SMALL_ARRAY = {
+    "geometry": "fixed",
+    "carrier_hz": 3e8,
+    "sample_rate_hz": 1e6,
+    "positions_m": [[0.5 * element, 0] for element in range(6)],
+}
+
 
 def warm_up(config: Config) -> None:
     """Compile or load every kernel that this config can reach, on made-up samples."""
+    for step in _steps(config, _has_filters(config)):
+        step()
+
+
+def warm_up_filters() -> None:
+    from streamproc.kernels import fir
+
+    fir.warm_up()
+
+
+def compiling_on_all_cores(config: Config, progress: Progress) -> AbstractContextManager[None]:
+    """Within this, the first kernel that is not cached has other processes compile them all."""
+
+    @functools.cache
+    def compile_all() -> None:
+        # The array changes no kernel's types, and the workers run some kernels as plain Python.
+        settings = config.beamformer.model_dump(include={"method", "qcqp_solver"})
+        sections = {"array": _SMALL_ARRAY, "scene": {"look_deg": 0}, "beamformer": settings}
+        small = Config.from_dict(sections | {"weights": config.weights.model_dump()})
+        compile_in_workers(_steps(small, _has_filters(config)), progress)
+
+    return when_not_cached(lambda _: compile_all())
+
+
+def _has_filters(config: Config) -> bool:
+    receivers = Receivers.from_config(config.receivers, config.array.build().channels)
+    return bool(filter_stages(config, receivers))
+
+
+def _steps(config: Config, has_filters: bool) -> list[Step]:
+    """The stream comes first, as it holds the largest kernels."""
+    steps: list[Step] = [functools.partial(_stream, config), _solve]
+    steps += [module.warm_up for module in (beam, clipping, covariance, steadiness)]
+    return steps + [warm_up_filters] * has_filters
+
+
+def _solve() -> None:
+    mvdr(np.eye(2, dtype=complex), np.ones(2, dtype=complex))
+
+
+def _stream(config: Config) -> None:
     config = config.updated(coupling={"table": "none"}, beamformer={"memory_snapshots": None})
-    if filter_stages(
-        config, Receivers.from_config(config.receivers, config.array.build().channels)
-    ):
-        warm_up_filters()
     config = config.updated(
         receivers={"calibration": None, "equalise": False},
         band=BandConfig().model_dump(),
@@ -42,13 +91,3 @@ def warm_up(config: Config) -> None:
         rehearsal.ingest.admit(block, seq, 0)
         rehearsal.absorb()
         rehearsal.solve()
-    for reader_of_blocks in (beam, clipping, covariance):
-        reader_of_blocks.warm_up()
-    steadiness.warm_up()
-    mvdr(np.eye(2, dtype=complex), np.ones(2, dtype=complex))
-
-
-def warm_up_filters() -> None:
-    from streamproc.kernels import fir
-
-    fir.warm_up()
