@@ -16,6 +16,7 @@ from streamproc.cli.reading import Reading, with_reading
 from streamproc.config import Config
 from streamproc.errors import InputError
 from streamproc.text.printable import printable
+from streamproc.text.progress import CompilingBar
 
 _REPORT = "report.html"
 _MOST_NOTES = 40
@@ -41,18 +42,16 @@ def command(
     RECORDING is SigMF, raw I/Q, .wav, .npy, .npz or .mat. Several files are one channel each.
     Writes report.html, weights.npz, beam.sigmf-meta and beam.sigmf-data.
     """
+    from streamproc.pipeline.rehearsal import compiling_on_all_cores  # loads numba
     from streamproc.recordings.findings.wording import answer_lines
-    from streamproc.recordings.processing.offline import (  # loads numba
-        output_names,
-        process_recording,
-    )
+    from streamproc.recordings.processing.offline import output_names, process_recording
 
     if out.exists() and not out.is_dir():
         raise InputError(f"{out}: not a directory")
     names = [_REPORT, *output_names(config)]
     with _warnings() as notes, reading.open(paths, config) as recording:
         check_outputs([out / name for name in names], force, config, recording.files)
-        with _drafting(out, names) as draft:
+        with _drafting(out, names) as draft, compiling_on_all_cores(config, CompilingBar()):
             total = recording.snapshots
             with tqdm(total=total, unit=" snapshots", unit_scale=True, disable=None) as bar:
                 survey = process_recording(config, recording, draft, bar.update)

@@ -21,6 +21,12 @@ class KernelCompiler(compiler.Compiler):  # type: ignore[misc]
         with _shortcuts():
             return super().compile_extra(function)
 
+    def _compile_bytecode(self) -> Any:
+        # Cached kernels call each other by name, so no count of this process may go into it.
+        if "<locals>" not in self.state.func_id.func_qualname:
+            self.state.func_id.unique_id = 0
+        return super()._compile_bytecode()
+
     def define_pipelines(self) -> list[Any]:
         passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         passes.passes = [

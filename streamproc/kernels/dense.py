@@ -51,7 +51,7 @@ def zero_vector(length: int) -> Complex:
     return np.zeros(length, np.complex128)
 
 
-@subroutine
+@kernel
 def zero_matrix(rows: int, columns: int) -> Complex:
     return np.zeros((rows, columns), np.complex128)
 
@@ -76,7 +76,7 @@ def adjoint(matrix: Complex) -> Complex:
     return result
 
 
-@subroutine
+@kernel
 def product(left: Complex, right: Complex) -> Complex:
     result: Complex = np.dot(left, right)
     return result
@@ -93,13 +93,13 @@ def apply(matrix: Complex, vector: Complex) -> Complex:
     return result
 
 
-@subroutine
+@kernel
 def overlaps(vectors: Complex, basis: Complex) -> Complex:
     """[i, j] = basis[j]ᴴ vectors[i]."""
     return product(vectors, adjoint(basis))
 
 
-@subroutine
+@kernel
 def outside(vectors: Complex, basis: Complex) -> Complex:
     """What is left of each vector after projecting out the orthonormal `basis`."""
     rest = product(overlaps(vectors, basis), basis)
@@ -127,7 +127,7 @@ def orthonormal(vectors: Complex) -> tuple[Complex, Complex]:
     return basis, triangle
 
 
-@subroutine
+@kernel
 def cholesky(matrix: Complex) -> Complex:
     """The lower triangle L with L Lᴴ = `matrix`, of which only the lower triangle is read."""
     size = len(matrix)

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import importlib
 import inspect
 import sys
 import zlib
@@ -42,6 +43,7 @@ def kernel(function: Function) -> Function:
         cache, files = compiled._cache, compiled._cache._cache_file
         cache.load_overload = functools.partial(_load, function, cache.load_overload)
         compiled._compile_for_args = functools.partial(_find, function, compiled._compile_for_args)
+        compiled.add_overload = functools.partial(_add, function, compiled.add_overload)
         # numba would watch only the kernel's own file, and miss a change to a function it calls.
         files._source_stamp = _checksums(function.__module__)
         if all(hasattr(files, name) for name in _CACHE_INTERNALS):
@@ -84,6 +86,20 @@ def _load(function: Any, load: Callable[..., Any], signature: Any, context: Any)
         _actions[-1](f"{function.__module__}.{function.__name__}{signature}")
         return load(signature, context)
     return found
+
+
+def _add(function: Any, add: Callable[[Any], None], result: Any) -> None:
+    """Have numba load the kernels that this one calls, whenever it loads this one."""
+    library = result.library
+    result.reload_init.extend(callee.load_kernel for callee in getattr(library, "kernels", ()))
+    if "<locals>" not in function.__qualname__:
+        names = function.__module__, function.__name__
+        library.load_kernel = functools.partial(_load_kernel, *names, result.signature.args)
+    add(result)
+
+
+def _load_kernel(module: str, name: str, signature: tuple[Any, ...]) -> None:
+    getattr(importlib.import_module(module), name).compile(signature)
 
 
 def _find(function: Any, compile_for: Callable[..., Any], *arguments: Any) -> Any:

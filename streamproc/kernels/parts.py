@@ -1,10 +1,11 @@
-"""Compiling a function only as far as the kernels that call it need.
+"""Optimising each function once, and making machine code of it only where it runs.
 
-numba optimises every function and makes machine code of it, and then does both again within each
-caller. A function that Python cannot call never runs alone, so here it stays plain LLVM code.
+numba does both for every function, and then again within each caller. Here, a function that Python
+cannot call stays plain LLVM code, a part of its callers. One that Python can call, a kernel, is
+left out of its callers, which call its machine code.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from llvmlite import binding
@@ -30,7 +31,8 @@ class Library(JITCodeLibrary):  # type: ignore[misc]
     """The code of one function: a part of others, unless Python can call it."""
 
     _is_part = False
-    _linking_libraries: list[Any]
+    kernels: Sequence[Any] = ()
+    """The libraries of the kernels that this calls, which must be loaded before it."""
 
     @property
     def codegen(self) -> Any:
@@ -40,8 +42,10 @@ class Library(JITCodeLibrary):  # type: ignore[misc]
         functions = _defined(self._final_module)
         if any(function.name.startswith(_CALLED_FROM_PYTHON) for function in functions):
             self._own = {function.name for function in functions}
-            self._link_into(self._final_module)
-            self._linking_libraries = []
+            needed = list(self._needed(set()))
+            self.kernels = [library for library in needed if _is_kernel(library)]
+            _link(self._final_module, [each for each in needed if each not in self.kernels])
+            self._linking_libraries: list[Any] = []
             super().finalize()
         else:
             for function in functions:
@@ -65,25 +69,31 @@ class Library(JITCodeLibrary):  # type: ignore[misc]
         self._ensure_finalized()
         if not self._is_part:
             return super()._get_module_for_linking()
-        self._link_into(module := self._final_module.clone())
+        _link(module := self._final_module.clone(), list(self._needed(set())))
         return module
 
-    def _link_into(self, module: Any) -> None:
-        for library in self._needed(set()):
-            is_part = isinstance(library, Library) and library._is_part
-            code = library._final_module if is_part else library._get_module_for_linking()
-            module.link_in(code, preserve=True)
-
     def _needed(self, seen: set[Any]) -> Iterator[Any]:
-        """Everything that this calls, once, each before its own needs: LLVM drops unused code."""
-        order = []
+        """Every library that this or its parts call, once, and after those that it calls."""
         for library in self._linking_libraries:
             if library not in seen:
                 seen.add(library)
-                is_part = isinstance(library, Library) and library._is_part
-                order.append([library, *(library._needed(seen) if is_part else ())])
-        for group in reversed(order):
-            yield from group
+                if _is_part(library):
+                    yield from library._needed(seen)
+                yield library
+
+
+def _is_part(library: Any) -> bool:
+    return isinstance(library, Library) and library._is_part
+
+
+def _is_kernel(library: Any) -> bool:
+    return hasattr(library, "load_kernel")  # see `jit.kernel`
+
+
+def _link(module: Any, libraries: list[Any]) -> None:
+    for library in reversed(libraries):  # callers first: LLVM leaves out what is not yet called
+        code = library._final_module if _is_part(library) else library._get_module_for_linking()
+        module.link_in(code, preserve=True)
 
 
 def _defined(module: Any) -> list[Any]:

@@ -1,6 +1,7 @@
 """The public face of the pipeline: blocks and telemetry in, weights out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from os import PathLike, fspath
 
 from numpy.typing import ArrayLike
@@ -11,7 +12,7 @@ from streamproc.messages.covariances import as_covariance
 from streamproc.messages.results import Weights, as_block
 from streamproc.messages.types import Beam, duration_ns
 from streamproc.pipeline.beams import Piece, form_beam
-from streamproc.pipeline.rehearsal import warm_up
+from streamproc.pipeline.rehearsal import compiling_on_all_cores, warm_up
 from streamproc.pipeline.stages import Pipeline
 
 
@@ -106,9 +107,16 @@ class Processor:
         self._pipeline.ingest.restart()
         self._next_seq = self._next_t_ns = 0
 
-    def warm_up(self) -> None:
-        """Compile or load the kernels now, so that the first block is not slow."""
-        warm_up(self.config)
+    def warm_up(
+        self, *, parallel: bool = False, progress: Callable[[float], object] = lambda _: None
+    ) -> None:
+        """Compile or load the kernels now, so that the first block is not slow.
+
+        With `parallel`, any compiling is done by other processes, on several cores, and
+        `progress` is told the share of it that is done, from 0 to 1.
+        """
+        with compiling_on_all_cores(self.config, progress) if parallel else nullcontext():
+            warm_up(self.config)
 
     def _number(self, seq: int | None, t_ns: int | None, snapshots: int) -> tuple[int, int]:
         """A block's `seq` and `t_ns`, which by default follow on from the last block's."""

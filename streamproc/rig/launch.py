@@ -60,7 +60,8 @@ def launch(config: Config) -> Iterator[Launched]:
         config_path.write_text(as_toml(config), encoding="utf-8")
         with log_path.open("wb") as log:
             command = [sys.executable, "-P", "-m", "streamproc", "run", str(config_path)]
-            process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+            bar = sys.stderr if sys.stderr.isatty() else log  # while it compiles
+            process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=bar, stderr=log)
         try:
             launched = Launched(config, config_path, log_path, process)
             with launched.link() as link:

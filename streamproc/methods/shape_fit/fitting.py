@@ -172,7 +172,7 @@ def _misfit(at: newton.Projection, weighting: Complex) -> float:
     return cost
 
 
-@subroutine
+@kernel
 def _weighting(signal: Signal, at: newton.Projection, mismatch: Real) -> Complex:
     """W, (d, d), which whitens the residual's rows: sampling noise, and each source's mismatch."""
     count, channels = signal.rows.shape

@@ -14,7 +14,7 @@ import numpy as np
 from streamproc.array.model import ArrayModel, Freedom, Parameters, responses
 from streamproc.arraytypes import Complex, Real
 from streamproc.kernels import dense
-from streamproc.kernels.jit import subroutine
+from streamproc.kernels.jit import kernel, subroutine
 from streamproc.methods.shape_fit.priors import Priors, gain_stiffness, prior_cost
 
 # In beamwidths: the linear model of a response holds no further.
@@ -60,7 +60,7 @@ def project(
     return project_on(responses(model, parameters, freedom), data)
 
 
-@subroutine
+@kernel
 def project_on(vectors: Complex, data: Complex) -> Projection:
     basis, triangle = dense.orthonormal(vectors[: len(data)])
     amplitudes = dense.product(dense.overlaps(data, basis), triangle)

@@ -30,7 +30,6 @@ def process_recording(
     if recording.sample_rate_hz != config.array.sample_rate_hz:
         config = config.updated(array={"sample_rate_hz": recording.sample_rate_hz})
     processor, survey = Processor(config), Survey(config, recording.snapshots)
-    processor.warm_up()  # as a daemon does: the order in which kernels load sets their last bit
     with ExitStack() as stack:
         beams, tables = {}, {}
         for name in survey.beams:
