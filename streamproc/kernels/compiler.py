@@ -22,9 +22,10 @@ class KernelCompiler(compiler.Compiler):  # type: ignore[misc]
             return super().compile_extra(function)
 
     def _compile_bytecode(self) -> Any:
-        # Cached kernels call each other by name, so no count of this process may go into it.
+        # Cached kernels call each other by name, so it must be the same in every process.
         if "<locals>" not in self.state.func_id.func_qualname:
             self.state.func_id.unique_id = 0
+            self.state.flags = _Unnamed(self.state.flags)
         return super()._compile_bytecode()
 
     def define_pipelines(self) -> list[Any]:
@@ -35,6 +36,13 @@ class KernelCompiler(compiler.Compiler):  # type: ignore[misc]
         ]
         passes.finalize()
         return [passes]
+
+
+class _Unnamed(compiler.Flags):  # type: ignore[misc]
+    """Flags that stay out of a function's name: they hold a set, whose order varies."""
+
+    def get_mangle_string(self) -> str:
+        return "kernel"
 
 
 class _Borrowing(lowering.Lower):  # type: ignore[misc]

@@ -27,7 +27,7 @@ _SMALL_ARRAY = {
 
 def warm_up(config: Config) -> None:
     """Compile or load every kernel that this config can reach, on made-up samples."""
-    for step in _steps(config, _has_filters(config)):
+    for step in (functools.partial(_stream, config), *_rarer_paths(config)):
         step()
 
 
@@ -39,28 +39,25 @@ def warm_up_filters() -> None:
 
 def compiling_on_all_cores(config: Config, progress: Progress) -> AbstractContextManager[None]:
     """Within this, the first kernel that is not cached has other processes compile them all."""
-
-    @functools.cache
-    def compile_all() -> None:
-        # The array changes no kernel's types, and the workers run some kernels as plain Python.
-        settings = config.beamformer.model_dump(include={"method", "qcqp_solver"})
-        sections = {"array": _SMALL_ARRAY, "scene": {"look_deg": 0}, "beamformer": settings}
-        small = Config.from_dict(sections | {"weights": config.weights.model_dump()})
-        compile_in_workers(_steps(small, _has_filters(config)), progress)
-
+    compile_all = functools.cache(lambda: compile_in_workers(steps_for_workers(config), progress))
     return when_not_cached(lambda _: compile_all())
 
 
-def _has_filters(config: Config) -> bool:
+def steps_for_workers(config: Config) -> list[Step]:
+    """As `warm_up`, on a small array: that changes no types, and some kernels run as Python."""
+    settings = config.beamformer.model_dump(include={"method", "qcqp_solver"})
+    sections = {"array": _SMALL_ARRAY, "scene": {"look_deg": 0}, "beamformer": settings}
+    small = Config.from_dict(sections | {"weights": config.weights.model_dump()})
+    return [functools.partial(_stream, small), *_rarer_paths(config)]
+
+
+def _rarer_paths(config: Config) -> list[Step]:
+    steps: list[Step] = [module.warm_up for module in (beam, clipping, covariance, steadiness)]
+    steps.append(_solve)
     receivers = Receivers.from_config(config.receivers, config.array.build().channels)
-    return bool(filter_stages(config, receivers))
-
-
-def _steps(config: Config, has_filters: bool) -> list[Step]:
-    """The stream comes first, as it holds the largest kernels."""
-    steps: list[Step] = [functools.partial(_stream, config), _solve]
-    steps += [module.warm_up for module in (beam, clipping, covariance, steadiness)]
-    return steps + [warm_up_filters] * has_filters
+    if filter_stages(config, receivers):
+        steps.append(warm_up_filters)
+    return steps
 
 
 def _solve() -> None:

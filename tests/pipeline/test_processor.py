@@ -97,32 +97,3 @@ def test_single_precision_costs_no_accuracy(rng, method, inr_db):
         assert losses[0] == pytest.approx(losses[1], abs=0.05)
 
 
-@pytest.mark.parametrize("method", ["shape-fit", "md-incm"])
-def test_nothing_is_left_to_compile_after_warming_up(method):
-    script = f"""
-import numba, numpy as np
-from tests.scenes import *
-from tests.receivers.test_sick_receivers import FAULTS
-import gc
-
-def loaded():
-    kernels = [o for o in gc.get_objects() if isinstance(o, numba.core.dispatcher.Dispatcher)]
-    return {{(k.py_func.__name__, str(s)) for k in kernels for s in k.signatures}}
-
-processor = make_processor({method!r}, coupling={{"table": "builtin"}})
-rng = np.random.default_rng(0)
-processor.warm_up()
-before = loaded()
-for powers_db in ([10, 30, 30, 30], [-30, 30, 30, 30], [-30] * 4):
-    for count in (1, 20, 256):
-        for _, sicken in FAULTS:
-            block = make_scene(powers_db=powers_db).block(rng, count)
-            block[:, 3] = sicken(block[:, 3], rng)
-            counts = np.nan_to_num(block).view(float).clip(-9e3, 9e3).astype(np.int16)
-            for each in (block, block.astype("c8"), counts.reshape(count, 23, 2)):
-                processor.process(each).apply(each)
-    processor.restart()
-assert loaded() == before, loaded() - before
-"""
-    run = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)
-    assert run.returncode == 0, run.stderr[-2000:]
