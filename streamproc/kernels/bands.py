@@ -65,7 +65,7 @@ def scatters(tiles: Real, channels: int) -> Complex:
     rows = tiles.swapaxes(2, 3).reshape(bands, side, side).view(complex)[:, :, :channels]
     # The rows are Σ a xᵀ and Σ b xᵀ by turns, for x = a + jb.
     upper = (rows[:, : 2 * channels : 2] - 1j * rows[:, 1 : 2 * channels : 2])[band_rows(bands)]
-    return np.where(np.tri(channels, dtype=bool), upper.mT, upper.conj())
+    return np.asarray(np.where(np.tri(channels, dtype=bool), upper.mT, upper.conj()))
 
 
 def warm_up() -> None:

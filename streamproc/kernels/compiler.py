@@ -12,6 +12,7 @@ from typing import Any
 from numba.core import compiler, compiler_machinery, ir, lowering, typed_passes, types
 from numba.core.codegen import JITCPUCodegen
 from numba.core.targetconfig import TargetConfig
+from numba.core.types.containers import BaseNamedTuple
 
 from streamproc.kernels.parts import Library
 
@@ -69,7 +70,7 @@ class _Borrowing(lowering.Lower):  # type: ignore[misc]
     def _owns(self, value: Any) -> bool:
         if isinstance(value, ir.Expr) and value.op == "getattr":
             value = value.value
-            if not isinstance(self.typeof(value.name), types.BaseNamedTuple):
+            if not isinstance(self.typeof(value.name), BaseNamedTuple):
                 return True
         is_borrowed = isinstance(value, ir.Var) and value.name in self._borrowed
         return not (is_borrowed or isinstance(value, ir.Arg))
@@ -101,7 +102,7 @@ def _defaults(kind: Any) -> dict[str, Any]:
 
 def _flag_values(flags: Any) -> dict[str, Any]:
     """numba asks for these hundreds of thousands of times, and reads them one by one."""
-    return {**_defaults(type(flags)), **flags._values}
+    return {**_defaults(flags.__class__), **flags._values}
 
 
 def _variables(instruction: Any, value: Any) -> list[Any]:

@@ -27,7 +27,7 @@ _FUSE = ("contract",)
 @functools.cache
 def twiddles(size: int) -> Complex:
     """exp(−2πj k / size), as complex64."""
-    return np.exp(-2j * np.pi / size * np.arange(size)).astype(np.complex64)
+    return np.asarray(np.exp(-2j * np.pi / size * np.arange(size)), np.complex64)
 
 
 @functools.cache

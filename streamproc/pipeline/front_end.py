@@ -20,6 +20,7 @@ from streamproc.receivers.taps import Taps, design_taps
 from streamproc.receivers.wiring import Receivers
 
 LEARNING = "equaliser: still learning the delays between the channels"
+_LEAKS = ("model:", "wanted: two candidates")
 _ADVICE = re.compile(r"(; see| or) receivers\.equalise$")
 
 
@@ -164,12 +165,12 @@ class FrontEnd:
 
 
 def _reworded(reasons: tuple[str, ...], is_learning: bool) -> tuple[str, ...]:
-    """Until the receivers are matched, a source's leak also passes for a channel's noise."""
+    """Until the receivers are matched, a source's leak passes for noise or a further source."""
     blames_delays = any(_ADVICE.search(reason) for reason in reasons)
     if not (is_learning and blames_delays):
         return tuple(_ADVICE.sub("", reason) for reason in reasons)
     kept = (each for each in reasons if not each.endswith(": noisy"))
-    return (*(_ADVICE.sub("", each) for each in kept if not each.startswith("model:")), LEARNING)
+    return (*(_ADVICE.sub("", each) for each in kept if not each.startswith(_LEAKS)), LEARNING)
 
 
 def _crossing(config: Config) -> float:

@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager
 
 import numpy as np
 
+from streamproc.array.cones import Aperture, apart
 from streamproc.array.manifold import Manifold
 from streamproc.config import Config
 from streamproc.config.band import BandConfig
@@ -27,7 +28,8 @@ _SMALL_ARRAY = {
 
 def warm_up(config: Config) -> None:
     """Compile or load every kernel that this config can reach, on made-up samples."""
-    for step in (functools.partial(_stream, config), *_rarer_paths(config)):
+    _stream(config)
+    for step in _rarer_paths(config):
         step()
 
 
@@ -53,15 +55,36 @@ def steps_for_workers(config: Config) -> list[Step]:
 
 def _rarer_paths(config: Config) -> list[Step]:
     steps: list[Step] = [module.warm_up for module in (beam, clipping, covariance, steadiness)]
-    steps.append(_solve)
+    steps += [_solve, _compare_directions]
     receivers = Receivers.from_config(config.receivers, config.array.build().channels)
-    if filter_stages(config, receivers):
+    if stages := filter_stages(config, receivers):
         steps.append(warm_up_filters)
+    if "subbands" in stages:
+        steps.append(_split_bands)
+    if config.weights.phase_bits or config.weights.iq_bits:
+        steps.append(_fit_magnitudes)
     return steps
 
 
 def _solve() -> None:
     mvdr(np.eye(2, dtype=complex), np.ones(2, dtype=complex))
+
+
+def _compare_directions() -> None:
+    apart(Aperture(np.eye(3), np.ones(3)), np.eye(3), np.ones(3))
+
+
+def _split_bands() -> None:
+    from streamproc.kernels import bands
+
+    bands.warm_up()
+
+
+def _fit_magnitudes() -> None:
+    from streamproc.pipeline.codes.search import fit_magnitudes
+
+    ones = np.ones(2, dtype=complex)
+    fit_magnitudes(np.eye(2, dtype=complex), ones, ones, 0.5, 0.0)
 
 
 def _stream(config: Config) -> None:

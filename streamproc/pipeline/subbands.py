@@ -149,7 +149,8 @@ class SubbandStage:
             # On a source that it cannot hear, the carrier's gain wanders with its guesses.
             is_elsewhere = bool(answer.remarks and answer.remarks[index].wanted)
             if not (is_elsewhere and index in self._gains):
-                self._gains[index] = np.vdot(terms.input_response(own.response), beam.chosen.w)
+                response = terms.input_response(own.response)
+                self._gains[index] = complex(np.vdot(response, beam.chosen.w))
             rows = answer.weights[index] * self._gains[index]
             w = np.array([terms.input_weights(row) for row in rows])
             if not is_elsewhere:

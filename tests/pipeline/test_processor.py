@@ -1,7 +1,3 @@
-import subprocess
-import sys
-from pathlib import Path
-
 import numpy as np
 import pytest
 
@@ -9,8 +5,6 @@ import streamproc
 from streamproc import InputError
 from streamproc.pipeline.stages import Pipeline
 from tests.scenes import make_config, make_processor, make_scene, settle
-
-ROOT = Path(__file__).parents[2]
 
 
 def test_the_public_api():
@@ -95,5 +89,3 @@ def test_single_precision_costs_no_accuracy(rng, method, inr_db):
             for p, b in ((single, block.astype("c8")), (double, block))
         ]
         assert losses[0] == pytest.approx(losses[1], abs=0.05)
-
-

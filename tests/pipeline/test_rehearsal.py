@@ -53,11 +53,11 @@ def test_nothing_is_left_to_compile_after_warming_up(name, new_processes, tmp_pa
 
 
 def left_to_compile(config):
+    processor = Processor(config)
     for step in rehearsal.steps_for_workers(config):
         step()
     by_workers = loaded()
     rehearsal.warm_up(config)
-    processor = Processor(config)
     by_warm_up = loaded()
     stream_everything(processor, np.random.default_rng(0))
     return by_warm_up - by_workers, loaded() - by_warm_up
@@ -91,7 +91,7 @@ def stream_everything(processor, rng):
         if step > 15:
             processor.add_attitude(step * 1_024_000, step, 0.0, 2.0 * step)
         block = scene.block(rng, features.PILOT_PERIOD)
-        block[: len(features.PILOT)] += 3 * np.outer(features.PILOT, scene.responses[:, 0])
+        block[: len(features.PILOT)] += 3 * np.outer(features.PILOT, scene.responses[0])
         processor.process(block)
     with contextlib.suppress(InputError):  # filters and pilots need samples
         processor.process_covariance(block.T @ block.conj() / len(block), len(block))

@@ -103,7 +103,7 @@ def finished(
     spectra = fft.fft(basis.conj().T @ samples[len(samples) % _SLICE :].T, norm="ortho")
 
     def tried(start: Complex, searched: int = 0, share: float = 0.0) -> Complex | None:
-        beam = start.conj() @ basis
+        beam: Complex = start.conj() @ basis
         band = _occupied(spectra, beam, noise * np.vdot(beam, beam).real)
         beam = _steadiest(beam, searched, band) if searched else beam
         if not band.is_steady(beam, _PROMISING):

@@ -57,7 +57,7 @@ class SharedTracks(BandSolver):
         self._own_rows = slice(count % 2, count % 2 + count)
 
     def solve(self, bands: Bands, carrier: Observation, solutions: Sequence[Solution]) -> Answer:
-        subspaces = Subspaces(*(part[self._row_bands] for part in Subspaces.of(bands)))
+        subspaces = Subspaces._make(part[self._row_bands] for part in Subspaces.of(bands))
         centre, twins = len(self._row_bands) // 2, len(self._row_bands) - len(self.scales)
         tuned = Tuned(carrier.manifold, solutions[0].estimate, self._row_scales)
         modelled = tuned.at(_places([each.estimate for each in solutions], carrier.to_array))
