@@ -55,6 +55,8 @@ class Batch(NamedTuple):
     """Of `newest` alone, if `moments` holds more."""
     longest: float = math.inf
     """The longest memory that moving sources allow, in samples."""
+    is_steady: bool = False
+    """These blocks, and all since the last full update, agree with its sources and its noise."""
 
     def remembering(self, samples: float) -> "Batch":
         return self._replace(longest=samples)

@@ -41,7 +41,7 @@ class Sources(NamedTuple):
 class Steadiness:
     def __init__(self, sources: Sources, redundancy: float) -> None:
         """`redundancy` is how many samples are worth one independent snapshot."""
-        self._sources, self._redundancy = sources, redundancy
+        self._sources, self.redundancy = sources, redundancy
         self._sums = np.zeros((len(sources.values) + 1, len(sources.scale)), dtype=complex)
         self._weight = self._squared_weight = 0.0
 
@@ -50,8 +50,8 @@ class Steadiness:
         self._weight += fresh.weight
         self._squared_weight += fresh.squared_weight
         scale, vectors, values, diagonal, snapshots = self._sources
-        spread = self._redundancy * fresh.squared_weight / fresh.weight**2 + 1 / snapshots
-        spread_since = self._redundancy * self._squared_weight / self._weight**2 + 1 / snapshots
+        spread = self.redundancy * fresh.squared_weight / fresh.weight**2 + 1 / snapshots
+        spread_since = self.redundancy * self._squared_weight / self._weight**2 + 1 / snapshots
         # Plain arguments, since numba is slow to take a tuple of arrays apart.
         deviations = _deviations(
             fresh.scatter,
@@ -99,15 +99,17 @@ def _deviations(
         power = dense.squared(scale[channel]) * scatter[channel, channel].real
         rows[count, channel] = power - weight * diagonal[channel]
         sums[count, channel] += rows[count, channel]
-    sudden = _worst(rows, vectors, values, diagonal, weight * weight * spread)
-    slow = _worst(sums, vectors, values, diagonal, weight_since * weight_since * spread_since)
+    sudden = _worst(rows, vectors, values, diagonal, weight, spread)
+    slow = _worst(sums, vectors, values, diagonal, weight_since, spread_since)
     return max(sudden, slow)
 
 
 @subroutine
-def _worst(rows: Complex, vectors: Complex, values: Real, diagonal: Real, variance: float) -> float:
-    """`variance` is that of an entry of `rows`, for signals of unit power."""
+def _worst(
+    rows: Complex, vectors: Complex, values: Real, diagonal: Real, weight: float, spread: float
+) -> float:
     count, channels = vectors.shape
+    variance = weight * weight * spread  # of an entry of `rows`, for signals of unit power
     within, inside, across = dense.zero_matrix(count, count), 0.0, 0.0
     for source in range(count):
         for other in range(count):
@@ -120,7 +122,9 @@ def _worst(rows: Complex, vectors: Complex, values: Real, diagonal: Real, varian
             outside, entry = rows[source, channel], vectors[source, channel]
             for other in range(count):
                 outside -= within[source, other] * vectors[other, channel]
-            across += dense.squared(outside) / values[source]
+            # By the source's power in these very snapshots, whose swings all channels share.
+            power = values[source] + within[source, source].real / weight
+            across += dense.squared(outside) / max(power, values[source] / 2)
             level -= values[source] * dense.squared(entry)
             change -= (entry.conjugate() * (rows[source, channel] + outside)).real
         if diagonal[channel] > 0:

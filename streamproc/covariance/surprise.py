@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from streamproc.arraytypes import Complex, Indices
 from streamproc.covariance.moments import Moments
 from streamproc.kernels import dense
@@ -36,6 +38,11 @@ class Expectation(NamedTuple):
         if whitened_power - size * inflation > max(_DEVIATIONS * deviation, _LEAST_SURPRISE):
             return True
         return count >= 16 and least_error < min(0.4, math.exp(-_DEVIATIONS / math.sqrt(count)))
+
+
+def warm_up() -> None:
+    unit, zeros = np.eye(2, dtype=complex), np.zeros(2, dtype=complex)
+    _compare(unit, zeros, unit, zeros)
 
 
 @kernel

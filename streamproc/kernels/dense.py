@@ -96,6 +96,8 @@ def apply(matrix: Complex, vector: Complex) -> Complex:
 @kernel
 def overlaps(vectors: Complex, basis: Complex) -> Complex:
     """[i, j] = basis[j]ᴴ vectors[i]."""
+    if len(basis) > 2 * len(vectors):  # turning a large matrix round costs more than the product
+        return adjoint(product(basis, adjoint(vectors)))
     return product(vectors, adjoint(basis))
 
 

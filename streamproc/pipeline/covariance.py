@@ -24,6 +24,8 @@ from streamproc.receivers.watch import News, Watch
 from streamproc.receivers.wiring import Receivers
 
 _MOST_LOOK_POINTS = 257
+# While every block is tested for steadiness, a verdict stands until this share of R̂ is new.
+_STEADY_SHARE = 0.75
 
 
 class View(NamedTuple):
@@ -144,7 +146,8 @@ class CovarianceStage:
         if news.step is not None:
             self._memory.turn(news.step)
         moments = self._memory.merge(news.fresh, news.keep, acp, news.has_changed, batch.longest)
-        is_recent = batch.end - self._assessed_at < ROUTINE_SHARE * moments.span
+        share = _STEADY_SHARE if batch.is_steady else ROUTINE_SHARE
+        is_recent = batch.end - self._assessed_at < share * moments.span
         is_routine = is_recent and not news.needs_verdict
         if earlier and earlier.expectation and is_routine and not earlier.reasons:
             return moments, earlier.with_moments(moments)

@@ -9,7 +9,7 @@ from streamproc.array.cones import Aperture, apart
 from streamproc.array.manifold import Manifold
 from streamproc.config import Config
 from streamproc.config.band import BandConfig
-from streamproc.covariance import steadiness
+from streamproc.covariance import steadiness, surprise
 from streamproc.kernels import beam, clipping, covariance
 from streamproc.kernels.jit import when_not_cached
 from streamproc.kernels.workers import Progress, Step, compile_in_workers
@@ -54,8 +54,8 @@ def steps_for_workers(config: Config) -> list[Step]:
 
 
 def _rarer_paths(config: Config) -> list[Step]:
-    steps: list[Step] = [module.warm_up for module in (beam, clipping, covariance, steadiness)]
-    steps += [_solve, _compare_directions]
+    modules = beam, clipping, covariance, steadiness, surprise
+    steps: list[Step] = [*(module.warm_up for module in modules), _solve, _compare_directions]
     receivers = Receivers.from_config(config.receivers, config.array.build().channels)
     if stages := filter_stages(config, receivers):
         steps.append(warm_up_filters)

@@ -49,6 +49,8 @@ class Solver:
         if may_stand and (weights := self.standing.renewed(batch, (method, table))):
             self.covariance.remember_steady(batch)
             return weights
+        if may_stand and self.standing.is_steady:
+            batch = batch._replace(is_steady=True)
         with np.errstate(all="ignore"):  # the result is checked
             weights, steadiness = self._solve(batch, method, table)
         self.standing.take(batch, weights, steadiness, (method, table))

@@ -9,9 +9,9 @@ from streamproc.messages.results import Weights
 from streamproc.pipeline.publishing import relabelled
 
 _MOST_UPDATES = 32
-# Weights stand for at most this share of the time that the scene has been calm, since after a
-# change they still gain from every new snapshot.
-_SHARE_OF_CALM = 0.25
+# After a change, weights still gain from every new snapshot. So they stand for only a share of
+# the time that the scene has been calm, until it has been so for this long.
+_SHARE_OF_CALM, _SETTLING_UPDATES, _SETTLING_SNAPSHOTS = 0.25, 16, 4096
 # Telemetry may move by this share of its stated error, and the attitude by these radians.
 _SHAPE_SLACK, _ATTITUDE_SLACK = 0.1, 0.003
 
@@ -31,6 +31,11 @@ class Standing:
         self._calm_from, self._calm_updates = 0.0, 0
         self.stood = 0
         """The quick updates since the last full one."""
+
+    @property
+    def is_steady(self) -> bool:
+        """After `renewed`: whether its batch passed the test, even if a full update was due."""
+        return self._solved is not None
 
     def take(
         self, batch: Batch, weights: Weights, steadiness: Steadiness | None, setting: object
@@ -54,9 +59,10 @@ class Standing:
         if not solved.steadiness.holds_with(batch.moments):
             self._solved = None
             return None
-        is_due = self.stood + 1 > min(_MOST_UPDATES, _SHARE_OF_CALM * self._calm_updates)
-        calm = solved.batch.end - self._calm_from
-        if is_due or batch.end - solved.batch.end > _SHARE_OF_CALM * calm:
+        updates = min(_MOST_UPDATES, _allowance(self._calm_updates, _SETTLING_UPDATES))
+        settling = _SETTLING_SNAPSHOTS * solved.steadiness.redundancy
+        snapshots = _allowance(solved.batch.end - self._calm_from, settling)
+        if self.stood + 1 > updates or batch.end - solved.batch.end > snapshots:
             return None
         self.stood += 1
         attitude_deg = batch.pose.aircraft.angles_deg() if batch.pose.aircraft else None
@@ -82,3 +88,7 @@ class Standing:
         if pose.aircraft and earlier.pose.aircraft:
             return earlier.pose.aircraft.to(pose.aircraft).angle < _ATTITUDE_SLACK
         return pose.aircraft is earlier.pose.aircraft
+
+
+def _allowance(calm: float, settling: float) -> float:
+    return max(_SHARE_OF_CALM * calm, calm - settling)

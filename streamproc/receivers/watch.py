@@ -63,7 +63,8 @@ class Watch:
 
         has_changed, step = False, None
         if health and health.expectation and memory:
-            has_changed = health.expectation.is_broken_by(fresh, redundancy.scatter)
+            if not batch.is_steady:
+                has_changed = health.expectation.is_broken_by(fresh, redundancy.scatter)
             if self._had_changed and not has_changed:
                 has_changed = has_stepped(health.expectation, fresh, redundancy)
             step = self.boards.update(fresh, memory, health, manifold, has_changed)

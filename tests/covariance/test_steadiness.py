@@ -58,7 +58,7 @@ def test_a_move_too_small_for_one_block_shows_in_several(rng):
 
 @kernel
 def worst(rows, vectors, values, diagonal, variance):
-    return _worst(rows, vectors, values, diagonal, variance)
+    return _worst(rows, vectors, values, diagonal, 1.0, variance)
 
 
 @pytest.mark.parametrize("part", ["powers", "directions", "trace", "channel"])

@@ -86,7 +86,7 @@ def newton_step(
     for channel in range(channels):
         gain, own = parameters.gains[channel], hessian[channel, channel]
         for other in range(channel + 1):
-            hessian[channel, other] *= -projector[other, channel]
+            hessian[channel, other] *= -projector[channel, other].conjugate()
         pull = gain_stiffness(priors, gain)
         stiffness[channel] = pull * dense.squared(gain)
         hessian[channel, channel] += own + stiffness[channel]
@@ -122,7 +122,7 @@ def wobble(at: Projection, step: Step, spread: Complex, own: int) -> Complex:
     `spread` whitens `step.reduced`, and `own` is how many unknowns each source has to itself.
     """
     (count, channels), unknowns = at.basis.shape, len(step.change)
-    gain_errors = dense.product(dense.adjoint(step.gain_whitener), step.trade)
+    gain_errors = dense.adjoint(dense.product(dense.adjoint(step.trade), step.gain_whitener))
     errors = dense.zero_matrix(count * unknowns, channels)
     slopes = dense.zero_matrix(unknowns, channels)
     for source in range(count):
