@@ -61,17 +61,16 @@ def add_products(frames: Complex, tiles: Real) -> None:
 
 def scatters(tiles: Real, channels: int) -> Complex:
     """Σ x xᴴ from those, (bands, channels, channels), in the order of an FFT."""
-    bands, side = len(tiles), tiles.shape[2] * _TILE_COLUMNS
-    rows = tiles.swapaxes(2, 3).reshape(bands, side, side).view(complex)[:, :, :channels]
-    # The rows are Σ a xᵀ and Σ b xᵀ by turns, for x = a + jb.
-    upper = (rows[:, : 2 * channels : 2] - 1j * rows[:, 1 : 2 * channels : 2])[band_rows(bands)]
-    return np.asarray(np.where(np.tri(channels, dtype=bool), upper.mT, upper.conj()))
+    result = np.empty((len(tiles), channels, channels), complex)
+    _assemble(tiles, band_rows(len(tiles)), result)
+    return result
 
 
 def warm_up() -> None:
     """Compile the kernels, or load them from the cache."""
     frames = analyse(np.zeros((_FOLDS, 1), np.complex64), np.zeros((_FOLDS, 1), np.float32), 1)
-    add_products(frames, no_products(frames))
+    add_products(frames, tiles := no_products(frames))
+    scatters(tiles, 1)
 
 
 def _aligned_frames(count: int, bands: int, padded: int) -> Complex:
@@ -137,3 +136,17 @@ def _add_products(frames: Real, across: int, buffer: Real, tiles: Real) -> None:
                         )
                     simd.store(sums, at, tile)
             first += chunk
+
+
+@kernel
+def _assemble(tiles: Real, rows: Indices, result: Complex) -> None:
+    """The tiles' rows and columns are a and b by turns, for x = a + jb."""
+    for band in range(len(rows)):
+        for i in range(result.shape[1]):
+            down, row = 2 * i // SLOTS, 2 * i % SLOTS
+            for j in range(i, result.shape[1]):
+                at = rows[band], down, 2 * j // _TILE_COLUMNS
+                column = 2 * j % _TILE_COLUMNS
+                re = tiles[(*at, row, column)] + tiles[(*at, row + 1, column + 1)]
+                im = tiles[(*at, row, column + 1)] - tiles[(*at, row + 1, column)]
+                result[band, i, j], result[band, j, i] = complex(re, -im), complex(re, im)

@@ -27,7 +27,9 @@ def test_the_beam_is_the_sum_of_the_weighted_bands(rng, bands, count):
     np.testing.assert_allclose(equal, x[margin:-margin] @ w[0].conj(), atol=1e-5)
 
 
-@pytest.mark.parametrize(("bands", "channels"), [(2, 1), (3, 5), (8, 2), (16, 23), (32, 7)])
+@pytest.mark.parametrize(
+    ("bands", "channels"), [(2, 1), (3, 5), (8, 2), (16, 23), (32, 7), (32, 70)]
+)
 def test_the_sums_are_those_of_the_decimated_bands(rng, bands, channels):
     x, bank, sums, at = (
         noise(rng, 3000, channels),

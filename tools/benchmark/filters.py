@@ -1,16 +1,15 @@
 """The daemon's top rate with each kind of filter, over its rate with none. Simulated samples."""
 
 import os
-import statistics
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Sequence
+from contextlib import ExitStack
 from time import perf_counter
 from typing import Any
 
 import numpy as np
+import psutil
 from scipy import fft
 
-from streamproc import Processor
 from streamproc.arraytypes import Block
 from streamproc.rig.launch import launch, on_free_ports
 from tools.benchmark.layout import markdown
@@ -45,13 +44,22 @@ def table() -> str:
 
 
 def cores_table() -> str:
-    """`Processor.process` with 32 sub-bands, held to one core and to two. Linux only."""
+    """A realtime daemon with 32 sub-bands, held to one core and to two. Linux only."""
     cores, pool = sorted(os.sched_getaffinity(0)), _pool(0.0)
-    turns = [[_library_rate(pool, cores[:n]) for n in (1, 2)] for _ in range(2 * _TURNS + 1)]
-    one, two = np.median(turns, axis=0) / 1e6
-    ratio = statistics.median(two / one for one, two in turns)
-    header = ["One core, million snapshots/s", "Two cores", "Ratio"]
-    return markdown(header, [[f"{one:.2f}", f"{two:.2f}", f"{ratio:.2f}×"]])
+    with launch(on_free_ports(wing_config(**_SUBBANDS))) as daemon, daemon.link() as link:
+        sender, process = Sender(link), psutil.Process(daemon.process.pid)
+        turns = [[_rates(sender, pool, process, cores[:n]) for n in (1, 2)] for _ in range(5)]
+    one, two = np.transpose(turns, (1, 2, 0))
+    rows = [
+        [
+            name,
+            f"{np.median(alone):.1f}",
+            f"{np.median(both):.1f}",
+            f"{np.median(both / alone):.2f}×",
+        ]
+        for name, alone, both in zip(("Million snapshots/s", "Weights/s"), one, two, strict=True)
+    ]
+    return markdown(["At the top rate", "One core", "Two cores", "Ratio"], rows)
 
 
 def _pool(skew: float) -> list[Block]:
@@ -63,22 +71,12 @@ def _pool(skew: float) -> list[Block]:
     return np.split(np.ascontiguousarray(skewed, np.complex64), _BLOCKS)
 
 
-def _library_rate(pool: Sequence[Block], cores: list[int]) -> float:
-    with _held_to(cores):
-        processor = Processor(wing_config(**_SUBBANDS))
-        for block in (*pool, *pool):
-            processor.process(block)
-        start_s = perf_counter()
-        for block in 4 * list(pool):
-            processor.process(block)
-        return 4 * len(pool) * _SNAPSHOTS / (perf_counter() - start_s)
-
-
-@contextmanager
-def _held_to(cores: list[int]) -> Iterator[None]:
-    before = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, cores)
-    try:
-        yield
-    finally:
-        os.sched_setaffinity(0, before)
+def _rates(
+    sender: Sender, pool: Sequence[Block], daemon: psutil.Process, cores: list[int]
+) -> tuple[float, float]:
+    for thread in daemon.threads():
+        os.sched_setaffinity(thread.id, cores)
+    before, start_s = sender.link.command("status")["counters"]["weights_sent"], perf_counter()
+    rate = flat_out(sender, pool, 1500)
+    sent = sender.link.command("status")["counters"]["weights_sent"] - before
+    return rate / 1e6, sent / (perf_counter() - start_s)

@@ -30,6 +30,7 @@ SHARED_SHAPES = ((64, 4096), (96, 4096), (128, 4096), (256, 256), (256, 4096))
 # More than a core's own caches hold, like blocks that another core has just received.
 POOL_BYTES = 16 << 20
 _TURNS = 9
+_SHARED_TURN_S = 0.15
 
 _Contenders = dict[str, tuple[Callable[[Block], object], list[Block]]]
 
@@ -187,10 +188,12 @@ def _contenders(channels: int, snapshots: int) -> _Contenders:
 
 def _seconds(call: Callable[[Block], object], blocks: list[Block], cores: int) -> float:
     with held_to(cores):
-        start = time.perf_counter()
-        for block in blocks:
-            call(block)
-        return (time.perf_counter() - start) / len(blocks)
+        start, calls = time.perf_counter(), 0
+        # An idle core takes a while to be given work, so a turn is as long as a stretch of stream.
+        while (taken := time.perf_counter() - start) < _SHARED_TURN_S:
+            call(blocks[calls % len(blocks)])
+            calls += 1
+        return taken / calls
 
 
 def _race(contenders: _Contenders) -> dict[str, float]:

@@ -5,7 +5,7 @@ import multiprocessing
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import msgpack
 import numpy as np
@@ -13,6 +13,7 @@ import zmq
 
 from streamproc.arraytypes import Block, Real
 from streamproc.config import Config
+from streamproc.daemon.allocator import keep_block_memory
 from streamproc.rig.launch import launch, on_free_ports
 from streamproc.transport import wire
 from streamproc.transport.client import Link
@@ -54,6 +55,9 @@ def table() -> str:
                 rate = flat_out(sender, cf32)
             gaps_ms = 1e3 * np.diff(times_s)
             median_s, late_s = np.percentile(_beam_delays(sender, cf32, rate / 2), [50, 99])
+            bare_median_s, bare_late_s = np.percentile(
+                _bare_delays(config, cf32, rate / 2), [50, 99]
+            )
             short_rate = flat_out(sender, short, _SHORT_BLOCKS_A_TURN)
             turn = {
                 "Top rate, million snapshots/s": rate / 1e6,
@@ -67,6 +71,7 @@ def table() -> str:
                 "Its 99th percentile over that mean": np.percentile(gaps_ms, 99) / gaps_ms.mean(),
                 "Median time from block to beam at half the top rate, ms": 1e3 * median_s,
                 "Its 99th percentile over that median": late_s / median_s,
+                "The same for a bare receiver that answers": bare_late_s / bare_median_s,
             }
             for name, value in turn.items():
                 turns[name].append(float(value))
@@ -91,36 +96,70 @@ def flat_out(sender: Sender, pool: Sequence[Block], blocks: int = _BLOCKS_A_TURN
 
 
 def _bare_rate(config: Config, pool: Sequence[Block], blocks: int = _BLOCKS_A_TURN) -> float:
+    with _bare(config, _discard) as sender:
+        start_s = time.perf_counter()
+        for _ in range(blocks):
+            sender.send(pool)
+        sender.link.send([b"end"])
+        sender.link.command("status", _PATIENCE_S)
+        return blocks * len(pool[0]) / (time.perf_counter() - start_s)
+
+
+def _bare_delays(config: Config, pool: Sequence[Block], rate: float) -> Real:
+    with _bare(config, _answer) as sender:
+        return _beam_delays(sender, pool, rate)
+
+
+@contextlib.contextmanager
+def _bare(config: Config, serve: Callable[[Config], None]) -> Iterator[Sender]:
+    """A sender to a process that stands in for the daemon."""
     config = on_free_ports(config)
-    receiver = multiprocessing.get_context("spawn").Process(target=_discard, args=[config])
+    receiver = multiprocessing.get_context("spawn").Process(target=serve, args=[config])
     receiver.start()
     try:
         with Link(config) as link:
             link.command("status", _PATIENCE_S)
-            sender, start_s = Sender(link), time.perf_counter()
-            for _ in range(blocks):
-                sender.send(pool)
-            link.send([b"end"])
-            link.command("status", _PATIENCE_S)
-            return blocks * len(pool[0]) / (time.perf_counter() - start_s)
+            yield Sender(link)
     finally:
         receiver.kill()
         receiver.join()
 
 
-def _discard(config: Config) -> None:
-    """Answer one command when ready, and another after a message of one frame."""
-    context = zmq.Context()
+def _bind(config: Config) -> tuple[Socket, Socket]:
+    context = zmq.Context.instance()
     control, source = context.socket(zmq.REP), context.socket(zmq.PULL)
     source.rcvhwm = config.stream.queue_messages
     source.bind(config.stream.snapshots)
     control.bind(config.stream.control)
+    return control, source
+
+
+def _discard(config: Config) -> None:
+    """Answer one command when ready, and another after a message of one frame."""
+    control, source = _bind(config)
     for is_streaming in (False, True):
         while is_streaming and len(source.recv_multipart(copy=False)) > 1:
             pass
         control.recv()
         control.send(msgpack.packb({"ok": True}))
     time.sleep(_PATIENCE_S)
+
+
+def _answer(config: Config) -> None:
+    """Give each block a beam of zeros."""
+    keep_block_memory()
+    (control, source), output = _bind(config), zmq.Context.instance().socket(zmq.XPUB)
+    output.bind(config.stream.output)
+    beam, subscribed = np.zeros(_SNAPSHOTS, np.complex64), []
+    while True:
+        for ready, _ in zmq.zmq_poll([(each, zmq.POLLIN) for each in (source, control, output)]):
+            frames = ready.recv_multipart(copy=False)
+            if ready is control:
+                control.send(msgpack.packb({"ok": True, "subscribed": subscribed}))
+            elif ready is output:
+                subscribed = ["beam"] * frames[0].bytes[0]
+            elif frames[0].bytes == b"snapshots":
+                output.send_multipart([b"beam", frames[1].bytes, beam])
 
 
 @contextlib.contextmanager
