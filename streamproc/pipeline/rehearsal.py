@@ -5,7 +5,8 @@ from contextlib import AbstractContextManager
 
 import numpy as np
 
-from streamproc.array.cones import Aperture, apart
+from streamproc.array.aperture import Aperture
+from streamproc.array.cones import apart
 from streamproc.array.manifold import Manifold
 from streamproc.config import Config
 from streamproc.config.band import BandConfig

@@ -126,7 +126,7 @@ def _bare(config: Config, serve: Callable[[Config], None]) -> Iterator[Sender]:
 
 
 def _bind(config: Config) -> tuple[Socket, Socket]:
-    context = zmq.Context.instance()
+    context: zmq.Context[Socket] = zmq.Context.instance()
     control, source = context.socket(zmq.REP), context.socket(zmq.PULL)
     source.rcvhwm = config.stream.queue_messages
     source.bind(config.stream.snapshots)
@@ -148,9 +148,10 @@ def _discard(config: Config) -> None:
 def _answer(config: Config) -> None:
     """Give each block a beam of zeros."""
     keep_block_memory()
-    (control, source), output = _bind(config), zmq.Context.instance().socket(zmq.XPUB)
+    control, source = _bind(config)
+    output = source.context.socket(zmq.XPUB)
     output.bind(config.stream.output)
-    beam, subscribed = np.zeros(_SNAPSHOTS, np.complex64), []
+    beam, subscribed = np.zeros(_SNAPSHOTS, np.complex64), list[str]()
     while True:
         for ready, _ in zmq.zmq_poll([(each, zmq.POLLIN) for each in (source, control, output)]):
             frames = ready.recv_multipart(copy=False)
