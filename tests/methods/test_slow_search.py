@@ -61,3 +61,13 @@ def test_a_result_for_sources_that_have_gone_again_is_dropped(rng):
     slow.finish()
     after = feed(pipeline, scene, rng, 1)[-1]
     assert (after.state, after.estimate.source_count, slow.jobs) == ("ok", 4, [])
+
+
+def test_when_a_neighbour_of_an_interferer_goes_the_wanted_source_stays(rng):
+    slow, scene = Slow(), make_scene(powers_db=[0, 30, 30, 30])
+    pipeline = Pipeline(make_config(hints=None, memory=256), aside=slow)
+    crowded = make_scene([*ANGLES_DEG, ANGLES_DEG[1] + 0.3], [0, 30, 30, 30, 30])
+    feed(pipeline, crowded, rng, 4)
+    for weights in feed(pipeline, scene, rng, 6):
+        assert scene.loss_db(weights.w) < 1
+    assert (weights.state, weights.estimate.source_count) == ("ok", 4)

@@ -109,10 +109,14 @@ class Search:
         def seen(places: Real) -> Complex:
             return responses(self.model, start._replace(sources=places), FIXED)
 
-        if len(sources) > len(data):
-            shares = Grid(seen(sources)).scores(data, data[:0])
-            sources = sources[np.sort(np.argsort(-shares)[: len(data)])]
-        elif len(sources) < len(data):
+        while len(sources) > len(data):
+            # By what it alone explains: the ghost of a strong source lies in the subspace too.
+            rows = seen(sources)
+            own = [
+                Grid(rows[[k]]).scores(data, np.delete(rows, k, axis=0)) for k in range(len(rows))
+            ]
+            sources = np.delete(sources, np.argmin(own), axis=0)
+        if len(sources) < len(data):
             grid = Grid(seen(within.grid))
             while len(sources) < len(data):
                 place = within.grid[[grid.scores(data, seen(sources)).argmax()]]
