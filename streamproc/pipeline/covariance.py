@@ -114,6 +114,11 @@ class CovarianceStage:
         observation.is_filled = moments.span >= redundancy.filling
         return Observed(observation, terms, None if offset is None else terms.offset(offset))
 
+    def learn(self, observed: Observed, gains: Complex | None) -> None:
+        """Take in what the method made of the channels' gains, (M,)."""
+        if gains is not None and self._watch.boards.factors is not None:
+            self._watch.boards.reconcile(gains, observed.observation.channels)
+
     def steadiness(self, observed: Observed, at_rest: Subspace) -> Steadiness | None:
         """The test that later snapshots must pass; None while any receiver needs watching."""
         terms, watch = observed.terms, self._watch

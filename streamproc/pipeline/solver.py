@@ -90,6 +90,7 @@ class Solver:
         self, batch: Batch, method: Method, observed: Observed, solution: Solution
     ) -> list[Outcome]:
         doubts = self.lookup.learn(batch.shape, solution.estimate.acp, 1 + self.standing.stood)
+        self.covariance.learn(observed, solution.estimate.gains)
         beams = [
             adapted(stage.adapt(beam, observed.terms), beam, observed.terms, doubts)
             for stage, beam in zip(self.weights, (solution, *solution.further), strict=True)

@@ -123,6 +123,21 @@ class Boards:
             self._lately = [*self._lately[-1:], (latest, self._factors)]
         return step
 
+    def reconcile(self, gains: Complex, channels: Indices) -> None:
+        """Drop the phases if a fit's `gains` on `channels` undo them, as after a missed jump."""
+        factors = self._factors[channels]
+        is_turned, net = np.abs(np.angle(factors)) > _NAMED_RAD, factors * gains
+        turned, rest = np.flatnonzero(is_turned), np.flatnonzero(~is_turned)
+        if not (len(turned) and len(rest)):
+            return
+        # Against a neighbour, since a ramp of phase across the array trades with the angles.
+        neighbours = rest[np.abs(turned[:, None] - rest).argmin(axis=1)]
+        left = np.abs(np.angle(net[turned] * net[neighbours].conj()))
+        if (left < np.abs(np.angle(factors[turned])) / 4).all():
+            self._factors = self._ones
+            self._reference, self._lately, self._gathered, self._close = None, [], None, 0
+            self._is_due = self._is_sudden = False
+
     def _may_have_jumped(self, fresh: Moments) -> bool:
         if not (self._lately and self._jumps.is_available):
             return False

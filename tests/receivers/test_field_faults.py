@@ -70,6 +70,15 @@ def test_a_board_whose_phase_moves_is_followed(rng, array, board, phase_deg, ove
     assert scene.loss_db(last.w) < (0.5 if share == 1 else 1.5)  # 800 independent snapshots
 
 
+def test_a_jump_back_that_a_change_of_scene_hides_is_not_reported_for_ever(rng):
+    earlier, later = make_scene([11, -35, 50]), make_scene([11, -20, 35])
+    samples = np.concatenate([stream(earlier, rng, COUNT), stream(later, rng, COUNT)])
+    samples[FAULT_AT:COUNT, 7] *= 1j
+    many = run(WING, samples)
+    assert many[COUNT // 1024 - 1].reasons == (f"channel 7: {FOLLOWED}",)
+    assert many[-1].reasons == () and later.loss_db(many[-1].w) < 0.3
+
+
 @pytest.mark.parametrize("step_deg", [0.1, 0.3])
 def test_a_turn_is_not_taken_for_boards(rng, step_deg):
     scenes = [make_scene(np.array([12, 41, -5]) - step_deg * max(i - 8, 0)) for i in range(24)]
