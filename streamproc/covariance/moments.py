@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamproc.arraytypes import Block, Complex, Indices, Mask
+from streamproc.covariance.dropouts import without_dropouts
 from streamproc.kernels import dense
 from streamproc.kernels.covariance import SINGLE_PRECISION_RANGE, block_moments
 from streamproc.kernels.jit import kernel
@@ -86,6 +87,7 @@ def measure(block: Block, noise_power: float, last_power: float) -> Measurement:
 
     `last_power` is the previous block's, and saves trying single precision in vain.
     """
+    block = without_dropouts(block)
     count, samples = float(len(block)), block.shape[0] * block.shape[1]
     limit = min(SINGLE_PRECISION_RANGE * noise_power, _SINGLE_POWERS[1])
     if noise_power > _SINGLE_POWERS[0] and last_power < limit:

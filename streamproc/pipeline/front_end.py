@@ -7,6 +7,7 @@ import numpy as np
 
 from streamproc.arraytypes import Block, Complex, Real
 from streamproc.config import Config
+from streamproc.covariance.dropouts import has_dropout, heard_through_filter
 from streamproc.messages.results import Filters, Weights
 from streamproc.messages.types import duration_ns
 from streamproc.pipeline.band_sums import BandSums
@@ -101,13 +102,19 @@ class FrontEnd:
             place, snapshots = self._filter.push(block)
         if self.equaliser:
             self.equaliser.offer(snapshots)
-        to_beam, count = snapshots, len(snapshots)
+        to_beam, frames, count = snapshots, snapshots, len(snapshots)
         if self._bank:
             if is_retuned:  # what the bank holds is of the old filter
                 self._bank.begin(place)
             place, to_beam, frames = self._bank.push(place, snapshots)
             snapshots = np.ascontiguousarray(frames[:, 0, : block.shape[1]])
             count = max(len(to_beam) - 2 * margin_of(self._bands), 0)
+        if has_dropout(block):
+            is_heard = heard_through_filter(block, snapshots)
+            # Zeros, if nothing is left, so that the block is known for a silent one.
+            snapshots = snapshots[is_heard] if is_heard.any() else np.zeros_like(snapshots)
+            frames = frames[is_heard]
+        if self._bank:
             self.band_sums.add(frames, afresh or is_retuned)
 
         blank = max(place - self._beamed, 0)
