@@ -48,8 +48,7 @@ CONFIG = {
 SNAPSHOTS, BLOCK_NS = 1024, 10_000_000
 ANGLES_DEG, AMPLITUDES = [11.0, -21.0, -9.0, 22.0], 10 ** (np.array([10, 30, 30, 30]) / 20)
 SICK = 7
-# The first rounds fill the queues and the telemetry's history.
-WARM_SHARE, MAX_GROWTH_MB = 1 / 3, 2.0
+MAX_GROWTH_MB = 2.0
 PATIENCE_S = 30.0
 
 Damage = Callable[[Block], Block]
@@ -335,14 +334,15 @@ def _run(config: Config, duration_s: float) -> int:
         print(f"{name:<22}{count:>12}{soak.expected[name]:>12}")
         if count != soak.expected[name]:
             problems.append(f"{name} is off by {count - soak.expected[name]}")
-    settled_mb = resident_mb[int(WARM_SHARE * len(resident_mb)) :]
-    if (growth_mb := max(settled_mb) - settled_mb[0]) > MAX_GROWTH_MB:
+    # The first rounds fill the queues. Searches take memory for a while, so the least is compared.
+    _, middle_mb, last_mb = np.array_split(resident_mb, 3)
+    if (growth_mb := last_mb.min() - middle_mb.min()) > MAX_GROWTH_MB:
         problems.append(f"memory grew by more than {MAX_GROWTH_MB:g} MB")
     if daemon.process.returncode:
         problems.append(f"the daemon's exit status was {daemon.process.returncode}")
     print(f"\n{soak.faults} faults in {elapsed_s:.0f} s; {log_lines} lines logged")
     print(f"The daemon used {cpu_s / elapsed_s:.0%} of a core")
-    print(f"Memory: at most {max(resident_mb):.1f} MB, {growth_mb:+.1f} MB after the first third")
+    print(f"Memory: at most {max(resident_mb):.1f} MB, {growth_mb:+.1f} MB in the last third")
     print("\n".join(f"FAILED: {problem}" for problem in problems) or "Passed")
     return 1 if problems else 0
 
