@@ -26,8 +26,11 @@ def joined(entries: list[Entry], most_snapshots: int) -> list[Entry]:
 
 
 def count_damaged(entries: list[Entry]) -> int:
-    """How many are silent or not finite. Slow, so it is for bursts that are known to hold some."""
-    payloads = (entry.summed[0] if entry.summed else entry.block for entry in entries)
+    """How many came silent or not finite. Slow, so it is for bursts that are known to hold some."""
+    payloads = (
+        entry.summed[0] if entry.summed else entry.block if entry.raw is None else entry.raw
+        for entry in entries
+    )
     return sum(not (payload.any() and np.isfinite(payload).all()) for payload in payloads)
 
 

@@ -97,10 +97,8 @@ class Ingest:
     def absorb(self, noise_power: float) -> int:
         """Sum the admitted blocks, and return how many had unusable samples."""
         entries, self._admitted = self._admitted, []
-        if len(entries) == 1:
-            return self._accumulator.add(entries, noise_power)
-        has_damage = self._accumulator.add(joined(entries, self._memory // 2), noise_power)
-        return count_damaged(entries) if has_damage else 0
+        runs = entries if len(entries) == 1 else joined(entries, self._memory // 2)
+        return count_damaged(entries) if self._accumulator.add(runs, noise_power) else 0
 
     def take(self) -> Batch | None:
         """All that was absorbed since the last call."""

@@ -39,6 +39,8 @@ from streamproc.methods.wideband.outliers import Outliers
 # A source that the carrier's weights pass with this gain is the wanted one, or as good as.
 _PASSED = 0.5
 _NOTABLE_LOSS_DB = 1.5
+# In noise powers: how far the sources' responses change over the whole band.
+_HARMLESS_SPREAD = 0.1
 
 TOO_FEW = "subbands: too few for this bandwidth, so interferers leak between them"
 FULL_EDGES = "subbands: signals fill the band's edges, which share one sub-band; more would help"
@@ -127,7 +129,9 @@ def _remarks(
     further: Further, wanted: dict[str, Any], doubts: tuple[str, ...], hearing: Hearing, w: Complex
 ) -> Remarks:
     between_db, edges_db = loss_between_db(hearing, w), edge_loss_db(hearing, w)
-    if between_db + edges_db > _NOTABLE_LOSS_DB:
+    # Moving sources differ from band to band as well, so the array's own size must be enough.
+    spread = len(w) ** 2 * (hearing.powers * energy(hearing.slopes)).sum(axis=1).max()
+    if between_db + edges_db > _NOTABLE_LOSS_DB and spread > _HARMLESS_SPREAD:
         doubts += (TOO_FEW if between_db > edges_db else FULL_EDGES,)
     return Remarks(further, wanted, between_db + edges_db, doubts)
 
