@@ -10,7 +10,7 @@ from streamproc.arraytypes import Block, Complex
 from streamproc.covariance.history import as_complex
 
 # Snapshots times channels that may wait for a solver that has fallen behind.
-_MOST_WAITING = 2**22
+_MOST_WAITING = 2**21
 # A block that is further behind than this belongs to a new count.
 _MOST_LATE_BLOCKS = 64
 
