@@ -39,7 +39,7 @@ def running_daemon(config: Config, notify: Notify) -> Iterator[Link]:
 @contextlib.contextmanager
 def own_daemon(config: Config, notify: Notify) -> Iterator[Link]:
     """A link to a new daemon on free ports, cut off from any radio, and stopped on exit."""
-    notify("Starting a daemon. The very first start compiles its kernels, in about half a minute.")
+    notify("Starting a daemon. The very first start compiles its kernels, which takes a while.")
     private = on_free_ports(config).updated(gnuradio={"sink": None, "beam": None})
     with _unwinding_on_sigterm(), launch(private) as daemon, daemon.link() as link:
         yield link

@@ -33,7 +33,7 @@ SECTIONS: dict[str, tuple[str, Callable[[], str]]] = {
     "starts": ("Starting, and memory", starts.table),
     "methods": ("One update of 256 snapshots: time, and `eigh` calls", updates.methods_table),
     "sizes": ("One update of 256 snapshots, on a line array", updates.channels_table),
-    "peers": ("From a block to weights", updates.peers_table),
+    "peers": ("From a block to weights, over the quicker peer", updates.peers_table),
     "space": ("Elevation, patterns and range", space.table),
     "beams": ("Further beams", updates.beams_table),
     "pilot": ("A pilot", pilot.table),

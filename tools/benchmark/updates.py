@@ -136,8 +136,10 @@ def peers_table() -> str:
     for snapshots in (256, 4096, 65536):
         simulation = simulate(config, snapshots)
         blocks = blocks_of(simulation, max(32768 // snapshots, 4))
-        for name, seconds in race(contenders, blocks).items():
-            rows[name].append(f"{1e3 * seconds:.2f} ms")
+        times = race(contenders, blocks)
+        quicker = min(times["pyargus"], times["phased-array-modeling"])
+        for name, seconds in times.items():
+            rows[name].append(f"{seconds / quicker:.2f}")
     for name, call in contenders.items():
         rows[name].append(f"{np.mean([simulation.truth(0).loss_db(call(x)) for x in blocks]):.1f}")
     return markdown(["", "256 snapshots", "4096", "65536", "Loss, dB"], rows.values())
