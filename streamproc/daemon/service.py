@@ -36,6 +36,9 @@ def serve(config: Config) -> None:
     except BaseException as error:
         _end_after(_EXIT_S, status=2 if isinstance(error, InputError | OSError) else 1)
         raise
+    # Python's own exit would abort the process if a worker thread were inside scipy.
+    logging.shutdown()
+    os._exit(0)
 
 
 def _serve(config: Config) -> None:

@@ -23,6 +23,13 @@ rehearsal.warm_up = lambda _: None
 def solve(_): raise OSError("a made-up fault")
 Pipeline.solve = solve
 """
+# As the equaliser's may be. Python's own exit ends such a thread in a way that aborts C++ code.
+BUSY_THREAD = """
+import threading, numpy, scipy.fft
+def study():
+    while True: scipy.fft.fft(numpy.ones(2**16, complex))
+threading.Thread(target=study, daemon=True).start()
+"""
 CRASHING_THREAD = """
 import threading
 from streamproc.pipeline import rehearsal
@@ -42,6 +49,17 @@ def test_sigterm_stops_a_lockstep_daemon_that_has_no_reader(tmp_path):
         _, log = daemon.communicate(timeout=PATIENCE_S)
     assert daemon.returncode == 0
     assert "ready: dl-smi, lockstep" in log and "stopped; messages_received 1" in log
+
+
+def test_a_stop_is_clean_while_a_worker_is_busy(tmp_path):
+    with (
+        client_on_free_ports(make_config("realtime"), tmp_path) as (client, path),
+        in_process("run", path, prelude=BUSY_THREAD) as daemon,
+    ):
+        client.command("status")
+        daemon.send_signal(signal.SIGTERM)
+        _, log = daemon.communicate(timeout=PATIENCE_S)
+    assert daemon.returncode == 0 and log.rstrip().endswith("nothing was received")
 
 
 def test_clients_outlive_a_kill_and_then_ctrl_c_exits_cleanly(tmp_path):
