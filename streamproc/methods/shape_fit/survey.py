@@ -36,8 +36,9 @@ _LEAST_BLUR = 0.004
 _SAME_PLACE = 0.125
 # A channel: fewer would cost more than the smear.
 _LEAST_SNAPSHOTS = 4
-# A view stands for this long, while no source has moved so many beamwidths.
-_VIEW_S, _STILL = 0.004, 0.02
+# A view stands for this long, while no source has moved so many beamwidths, and the shape's
+# telemetry by no more than this share of its error.
+_VIEW_S, _STILL, _SAME_SHAPE = 0.004, 0.02, 0.02
 _UP = np.array([0.0, 0.0, 1.0])
 
 
@@ -69,7 +70,7 @@ class Survey:
         ]
         self._last: Surveyed | None = None
         self._fitted_at = -math.inf
-        self._viewed: tuple[float, Indices | None] = 0.0, None
+        self._viewed: tuple[float, Indices | None, Real] = 0.0, None, _UP[:0]
         self._clock: tuple[int, float, float] | None = None
 
     def take_over(self, earlier: "Survey") -> None:
@@ -100,7 +101,7 @@ class Survey:
         else:
             levels = levels_db(responses, powers, subspace.noise_power)
             view = self._view(observation, found, responses, levels)
-            self._viewed = observation.end, observation.channels
+            self._viewed = observation.end, observation.channels, observation.manifold.acp
         choices = [chooser.choose(view, observation, subspace) for chooser in self._choosers]
         self._last = Surveyed(view, choices, responses, powers)
         return self._last
@@ -144,11 +145,14 @@ class Survey:
 
     def _still_stands(self, view: View, found: Located, observation: Observation) -> bool:
         """Whether the sources are so nearly where they were that the tracks would not change."""
-        viewed_at, channels = self._viewed
+        viewed_at, channels, acp = self._viewed
         if view.fit is None or observation.channels is not channels:
             return False
         age, is_locked = observation.end - viewed_at, all(c.lock.is_firm for c in self._choosers)
         is_recent = is_locked and age * self._snapshot_s < self._view_s
+        if is_recent and acp is not (manifold := observation.manifold).acp:
+            slack = _SAME_SHAPE * manifold.geometry.acp_error
+            is_recent = bool((np.abs(manifold.acp - acp) <= slack).all())
         if not (is_recent or age < ROUTINE_SHARE * observation.snapshots):
             return False
         if view.fit is found.fit:
