@@ -78,3 +78,12 @@ def test_standing_weights_carry_the_newest_labels_on_every_beam(rng):
     assert other.w is last.beams["other"].w
     assert weights.seq == other.seq == last.seq + 1
     assert other.acp == pytest.approx(RADII_M + 1e-4)
+
+
+def test_the_published_shape_keeps_up_with_a_quick_morph(rng):
+    processor, shapes = make_processor(), []
+    for number in range(60):
+        radii_m = np.multiply(RADII_M, 1 + 0.001 * max(number - 30, 0))
+        processor.add_telemetry(number * 256_000, radii_m)
+        shapes.append(processor.process(make_scene(acp=radii_m).block(rng, 256)).estimate.acp)
+    assert all((now != then).all() for then, now in pairwise(shapes[40:]))
