@@ -58,9 +58,6 @@ class Batch(NamedTuple):
     is_steady: bool = False
     """These blocks, and all since the last full update, agree with its sources and its noise."""
 
-    def remembering(self, samples: float) -> "Batch":
-        return self._replace(longest=samples)
-
 
 class Accumulator:
     """One thread may call `take` while another calls `add`."""
@@ -71,8 +68,8 @@ class Accumulator:
         self._lock = threading.Lock()
         self._exponent, self._power, self._end = 0, math.inf, 0.0
 
-    def add(self, entries: list[Entry], noise_power: float) -> int:
-        """Sum the blocks, and return how many had unusable samples. `noise_power` may be 0."""
+    def add(self, entries: list[Entry], noise_power: float) -> bool:
+        """Sum the blocks, and say whether any had unusable samples. `noise_power` may be 0."""
         # A block pushes the interpreter out of the cache, so the bookkeeping is done in one go.
         measurements = []
         for entry in entries:
@@ -86,7 +83,7 @@ class Accumulator:
         with self._lock:
             for entry, measured in zip(entries, measurements, strict=True):
                 self._batch = self._extended(entry, measured)
-        return sum(m.moments is None or m.non_finite is not None for m in measurements)
+        return any(m.moments is None or m.non_finite is not None for m in measurements)
 
     def take(self) -> Batch | None:
         with self._lock:

@@ -52,8 +52,6 @@ class _Borrowing(lowering.Lower):  # type: ignore[misc]
     For tuples of many arrays, the counting would be a large part of the code.
     """
 
-    _is_counting = True
-
     def init(self) -> None:
         super().init()
         definitions = [

@@ -25,6 +25,7 @@ from numba.core import event
 from numba.core.targetconfig import ConfigStack
 
 from streamproc.kernels import jit
+from streamproc.kernels.cores import usable_cores
 
 Step = Callable[[], object]
 Progress = Callable[[float], object]
@@ -43,7 +44,8 @@ def compile_in_workers(steps: Sequence[Step], progress: Progress) -> None:
         reading, writing = os.pipe()
         news = stack.enter_context(os.fdopen(reading))
         with os.fdopen(writing, "w") as to_us:
-            workers = [_start(stack, claims, to_us) for _ in range(min(_cores(), _MOST_WORKERS))]
+            count = min(usable_cores(), _MOST_WORKERS)
+            workers = [_start(stack, claims, to_us) for _ in range(count)]
         for worker in workers:
             pickle.dump(steps, worker)
             worker.flush()
@@ -66,11 +68,6 @@ def _start(stack: contextlib.ExitStack, claims: str, news: Any) -> Any:
         env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"},
     )
     return stack.enter_context(worker).stdin
-
-
-def _cores() -> int:
-    has_affinity = hasattr(os, "sched_getaffinity")
-    return len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
 
 
 class _Worker(event.Listener):  # type: ignore[misc]

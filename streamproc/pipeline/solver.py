@@ -63,7 +63,7 @@ class Solver:
         if batch.afresh:
             self._forget(method, table)
         if method.longest_memory:
-            batch = batch.remembering(method.longest_memory)
+            batch = batch._replace(longest=method.longest_memory)
         manifold, coupling = self.lookup.presume(batch.shape, table)
         reasons = [*coupling.reasons, *filter(None, [batch.pose.problem])]
         try:

@@ -94,8 +94,7 @@ class Boards:
         self._jumps.tick(fresh.weight)
         self._drifts.tick(fresh.weight)
         if len(health.channels) > self._in_use:  # what is kept holds a channel as it was when sick
-            self._reference, self._lately, self._gathered = None, [], None
-            self._is_due = self._is_sudden = False
+            self._drop_references()
         self._in_use = len(health.channels)
         least = max(_LEAST_SNAPSHOTS, 2 * len(health.channels))
         if has_changed and not self._is_sudden and self._may_have_jumped(fresh):
@@ -134,9 +133,12 @@ class Boards:
         neighbours = rest[np.abs(turned[:, None] - rest).argmin(axis=1)]
         left = np.abs(np.angle(net[turned] * net[neighbours].conj()))
         if (left < np.abs(np.angle(factors[turned])) / 4).all():
-            self._factors = self._ones
-            self._reference, self._lately, self._gathered, self._close = None, [], None, 0
-            self._is_due = self._is_sudden = False
+            self._factors, self._close = self._ones, 0
+            self._drop_references()
+
+    def _drop_references(self) -> None:
+        self._reference, self._lately, self._gathered = None, [], None
+        self._is_due = self._is_sudden = False
 
     def _may_have_jumped(self, fresh: Moments) -> bool:
         if not (self._lately and self._jumps.is_available):

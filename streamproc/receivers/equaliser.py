@@ -151,19 +151,18 @@ class Equaliser:
 
     def _study(self, stretch: list[Complex]) -> None:
         try:
-            channels = stretch[0].shape[1]
             samples = np.concatenate(stretch)[-2 * _CAREFUL :].take(self._allowed, axis=1)
             stretch.clear()  # a study is a daemon's peak of memory
             with np.errstate(all="ignore"):
-                lesson = self._lesson_of(samples, channels)
+                lesson = self._lesson_of(samples)
         except Exception as error:  # whatever went wrong, the beam must go on
             log.error("the equaliser failed: %r", error)
             lesson = _Lesson(None)
         self._lessons.append(lesson)
         self._is_studying = False
 
-    def _lesson_of(self, samples: Complex, channels: int) -> _Lesson:
-        """`samples` are of the allowed ones among so many `channels`."""
+    def _lesson_of(self, samples: Complex) -> _Lesson:
+        """`samples` are of the allowed channels."""
         samples[~np.isfinite(samples)] = 0.0
         if not samples.any():
             return _Lesson(None)
@@ -177,7 +176,7 @@ class Equaliser:
         samples = samples.astype(complex)
         covariance = samples.T @ samples.conj() / len(samples)
         covariance += np.diag(1e-9 * covariance.diagonal() + 1e-12 * covariance.trace())
-        whitener = np.zeros((channels, len(covariance)), np.complex64)
+        whitener = np.zeros((len(self.learnt.delays), len(covariance)), np.complex64)
         whitener[self._allowed] = np.linalg.inv(np.linalg.cholesky(covariance)).T
         return _Lesson(found.responses if is_slight else None, whitener, len(samples))
 

@@ -70,7 +70,7 @@ class Survey:
         ]
         self._last: Surveyed | None = None
         self._fitted_at = -math.inf
-        self._viewed: tuple[float, Indices | None, Real] = 0.0, None, _UP[:0]
+        self._viewed: tuple[float, Indices | None, Real] = 0.0, None, np.zeros(0)
         self._clock: tuple[int, float, float] | None = None
 
     def take_over(self, earlier: "Survey") -> None:
